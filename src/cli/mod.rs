@@ -1,0 +1,85 @@
+//! The `gam` command line: one file a subcommand.
+//!
+//! Data and results go to standard output, logs and progress to standard error. The exit status
+//! is 0 for success, 1 for lost data or a failure, and 2 for wrong usage.
+
+mod numbers;
+mod output;
+
+use std::io::IsTerminal;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+use tracing::level_filters::LevelFilter;
+
+use crate::{Error, Result};
+
+/// A software-defined-radio modem with golden angle modulation.
+#[derive(Parser)]
+#[command(name = "gam", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Log in more detail
+    #[arg(short, long, global = true)]
+    verbose: bool,
+    /// Log only warnings and errors
+    #[arg(short, long, global = true, conflicts_with = "verbose")]
+    quiet: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Print a completion script for a shell
+    #[command(
+        after_help = "Example:\n  gam completions bash > ~/.local/share/bash-completion/completions/gam"
+    )]
+    Completions { shell: clap_complete::Shell },
+}
+
+impl Command {
+    fn run(self) -> Result<()> {
+        match self {
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Cli::command(), "gam", &mut script);
+                output::print(&String::from_utf8_lossy(&script))
+            }
+        }
+    }
+}
+
+/// Runs the command line of this process.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    start_logging(&cli);
+    match cli.command.run() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            output::complain(&error);
+            ExitCode::from(if matches!(error, Error::Usage(_)) { 2 } else { 1 })
+        }
+    }
+}
+
+/// Installed before FutureSDR can install its own subscriber, which writes to standard output.
+fn start_logging(cli: &Cli) {
+    use tracing_subscriber::prelude::*;
+    let level = match (cli.verbose, cli.quiet) {
+        (true, _) => LevelFilter::DEBUG,
+        (_, true) => LevelFilter::WARN,
+        _ => LevelFilter::INFO,
+    };
+    let runtime_level = if cli.verbose { LevelFilter::INFO } else { LevelFilter::OFF };
+    let filter = tracing_subscriber::filter::Targets::new()
+        .with_default(LevelFilter::WARN)
+        .with_target("gam_modem", level)
+        .with_target("futuresdr", runtime_level);
+    let lines = tracing_subscriber::fmt::layer()
+        .with_writer(std::io::stderr)
+        .with_ansi(std::io::stderr().is_terminal())
+        .with_target(false)
+        .without_time()
+        .log_internal_errors(false);
+    tracing_subscriber::registry().with(lines).with(filter).init();
+}

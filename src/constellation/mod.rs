@@ -1,0 +1,81 @@
+//! Constellations: points with their probabilities, at unit average power.
+//!
+//! The closed forms are computed with the `libm` crate and not the platform's maths library,
+//! because both ends of a link derive their tables from them.
+
+mod grid;
+mod spiral;
+
+use num_complex::Complex64;
+
+use crate::Result;
+use crate::error::require;
+
+pub use spiral::{GOLDEN_TURN, spiral_phasor};
+pub(crate) use spiral::{geometric_pmf, ratio_for_entropy};
+
+/// The most points that a constellation may have.
+pub const MAX_POINTS: usize = 4096;
+
+/// Points in index order with their probabilities, scaled to unit average power.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Constellation {
+    points: Vec<Complex64>,
+    pmf: Vec<f64>,
+}
+
+impl Constellation {
+    /// Takes points at any scale and weights in any proportion, and normalises both.
+    pub fn new(mut points: Vec<Complex64>, mut weights: Vec<f64>) -> Result<Self> {
+        check_size(points.len())?;
+        require!(
+            weights.len() == points.len(),
+            "{} points need as many probabilities, not {}",
+            points.len(),
+            weights.len()
+        );
+        let total: f64 = weights.iter().sum();
+        require!(
+            weights.iter().all(|&p| p >= 0.0) && total > 0.0 && total.is_finite(),
+            "probabilities must be finite, not negative and not all zero"
+        );
+        weights.iter_mut().for_each(|p| *p /= total);
+        let power: f64 = points.iter().zip(&weights).map(|(x, p)| p * x.norm_sqr()).sum();
+        require!(power > 0.0 && power.is_finite(), "points must be finite and not all at zero");
+        points.iter_mut().for_each(|x| *x /= power.sqrt());
+        Ok(Self { points, pmf: weights })
+    }
+
+    /// The points, in index order.
+    pub fn points(&self) -> &[Complex64] {
+        &self.points
+    }
+
+    /// Each point's probability.
+    pub fn pmf(&self) -> &[f64] {
+        &self.pmf
+    }
+
+    /// The entropy H(X), in bits.
+    pub fn entropy_bits(&self) -> f64 {
+        entropy_bits(&self.pmf)
+    }
+
+    /// The peak-to-average power ratio of the symbols that can occur, before any pulse filter.
+    pub fn papr_db(&self) -> f64 {
+        let used = self.points.iter().zip(&self.pmf).filter(|(_, p)| **p > 0.0);
+        10.0 * used.map(|(x, _)| x.norm_sqr()).fold(0.0, f64::max).log10()
+    }
+}
+
+pub(crate) fn check_size(points: usize) -> Result<()> {
+    require!(
+        (2..=MAX_POINTS).contains(&points),
+        "a constellation has 2 to {MAX_POINTS} points, not {points}"
+    );
+    Ok(())
+}
+
+pub(crate) fn entropy_bits(pmf: &[f64]) -> f64 {
+    pmf.iter().filter(|&&p| p > 0.0).map(|&p| -p * libm::log2(p)).sum()
+}

@@ -1,0 +1,11 @@
+//! A software-defined-radio modem with golden angle modulation (GAM).
+
+mod error;
+
+pub mod constellation;
+
+#[doc(hidden)]
+pub mod cli;
+
+pub use error::{Error, Result};
+pub use num_complex::{Complex32, Complex64};
