@@ -1,6 +1,8 @@
 //! A software-defined-radio modem with golden angle modulation (GAM).
 
+mod dsp;
 mod error;
+mod simd;
 
 pub mod constellation;
 

@@ -1,0 +1,32 @@
+//! Filters, resampler, mixer and noise. Each gives the same output however its input is chunked.
+
+mod mixer;
+pub(crate) mod noise;
+mod planar;
+pub(crate) mod pulse;
+mod resampler;
+
+pub(crate) use mixer::{Mixer, phasor};
+pub(crate) use planar::Planar;
+pub(crate) use resampler::Resampler;
+
+/// A power ratio from decibels.
+pub(crate) fn from_db(db: f64) -> f64 {
+    libm::exp10(db / 10.0)
+}
+
+/// A power ratio in decibels, kept finite so that it survives JSON.
+pub(crate) fn to_db(ratio: f64) -> f64 {
+    10.0 * libm::log10(ratio.max(1e-99))
+}
+
+/// The position of the largest value, refined by a parabola through its neighbours.
+pub(crate) fn peak_position(values: &[f32]) -> f64 {
+    let best = (0..values.len()).fold(0, |best, i| if values[i] > values[best] { i } else { best });
+    if best == 0 || best + 1 == values.len() {
+        return best as f64;
+    }
+    let [before, at, after] = [best - 1, best, best + 1].map(|i| f64::from(values[i]));
+    let curvature = 2.0 * at - before - after;
+    best as f64 + if curvature > 0.0 { 0.5 * (after - before) / curvature } else { 0.0 }
+}

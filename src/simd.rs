@@ -1,0 +1,136 @@
+//! Run-time choice of the instruction set.
+//!
+//! Kernels are plain loops over flat buffers, marked `#[inline(always)]`, which [`vectorised!`]
+//! compiles once for AVX-512, once for AVX2 and once for the target's baseline (SSE2 or NEON).
+//! They never fuse a multiply with an add and they sum in a fixed order, so every version gives
+//! the same bits. `GAM_SIMD=avx2` or `GAM_SIMD=portable` caps the choice.
+
+/// The floats in the widest vector.
+pub const LANES: usize = 16;
+
+/// Evaluates an expression in code compiled for the best instruction set of this CPU.
+macro_rules! vectorised {
+    ($body:expr) => {
+        $crate::simd::dispatch(
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+pub(crate) use vectorised;
+
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub fn dispatch<R>(kernel: impl FnOnce() -> R) -> R {
+    use pulp::x86::{V3, V4};
+    static BEST: std::sync::LazyLock<(Option<V4>, Option<V3>)> =
+        std::sync::LazyLock::new(|| match std::env::var("GAM_SIMD").as_deref() {
+            Ok("portable") => (None, None),
+            Ok("avx2") => (None, V3::try_new()),
+            _ => (V4::try_new(), V3::try_new()),
+        });
+    match *BEST {
+        (Some(avx512), _) => avx512.vectorize(kernel),
+        (_, Some(avx2)) => avx2.vectorize(kernel),
+        _ => kernel(),
+    }
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+#[inline(always)]
+pub fn dispatch<R>(kernel: impl FnOnce() -> R) -> R {
+    kernel()
+}
+
+/// The smaller value, as one instruction: unlike `f32::min` it makes no promise about NaN in `b`.
+#[inline(always)]
+pub fn min(a: f32, b: f32) -> f32 {
+    if a < b { a } else { b }
+}
+
+/// The larger value, as one instruction. NaN in `a` gives `b`.
+#[inline(always)]
+pub fn max(a: f32, b: f32) -> f32 {
+    if a > b { a } else { b }
+}
+
+/// Adding this to a float below 2²² leaves its nearest integer in the low mantissa bits.
+const ROUNDER: f32 = 12_582_912.0;
+
+/// The nearest integer, as a float and as an integer, for magnitudes below 2²². An `as` cast
+/// saturates, which keeps a loop from vectorising.
+#[inline(always)]
+pub fn round(x: f32) -> (f32, i32) {
+    let shifted = x + ROUNDER;
+    (shifted - ROUNDER, shifted.to_bits().wrapping_sub(ROUNDER.to_bits()) as i32)
+}
+
+/// eˣ for x ≤ 0, to a relative 1e-5; anything below e⁻⁸⁰ gives that.
+#[inline(always)]
+pub fn exp(x: f32) -> f32 {
+    let octaves = max(x, -80.0) * std::f32::consts::LOG2_E;
+    let (whole, exponent) = round(octaves);
+    let r = (octaves - whole) * std::f32::consts::LN_2;
+    let series =
+        1.0 + r * (1.0 + r * (0.5 + r * (1.0 / 6.0 + r * (1.0 / 24.0 + r * (1.0 / 120.0)))));
+    f32::from_bits(series.to_bits().wrapping_add((exponent << 23) as u32))
+}
+
+/// ln x for positive normal x, to an absolute 1e-5.
+#[inline(always)]
+pub fn ln(x: f32) -> f32 {
+    let exponent = x.to_bits().wrapping_sub(std::f32::consts::FRAC_1_SQRT_2.to_bits()) as i32 >> 23;
+    let mantissa = f32::from_bits(x.to_bits().wrapping_sub((exponent << 23) as u32));
+    let s = (mantissa - 1.0) / (mantissa + 1.0);
+    exponent as f32 * std::f32::consts::LN_2 + s * (2.0 + s * s * (2.0 / 3.0 + s * s * 0.4))
+}
+
+/// Folds a vector's lanes down to the first `N`, halving each time.
+#[inline(always)]
+pub fn fold<const N: usize>(lanes: [f32; LANES], join: impl Fn(f32, f32) -> f32) -> [f32; N] {
+    let eight: [f32; 8] = std::array::from_fn(|i| join(lanes[i], lanes[i + 8]));
+    let four: [f32; 4] = std::array::from_fn(|i| join(eight[i], eight[i + 4]));
+    let two = [join(four[0], four[2]), join(four[1], four[3])];
+    std::array::from_fn(|i| if N == 1 { join(two[0], two[1]) } else { two[i] })
+}
+
+/// Σ `term(x)`.
+#[inline(always)]
+pub fn sum(values: &[f32], term: impl Fn(f32) -> f32) -> f32 {
+    let (vectors, rest) = values.as_chunks::<LANES>();
+    let tail: f32 = rest.iter().map(|&x| term(x)).sum();
+    if vectors.is_empty() {
+        return tail;
+    }
+    let mut lanes = [0.0; LANES];
+    for vector in vectors {
+        for i in 0..LANES {
+            lanes[i] += term(vector[i]);
+        }
+    }
+    fold::<1>(lanes, |a, b| a + b)[0] + tail
+}
+
+/// The products of two slices, summed lane by lane. A tail shorter than a vector is left out.
+#[inline(always)]
+pub fn lane_products(a: &[f32], b: &[f32]) -> [f32; LANES] {
+    let mut lanes = [0.0; LANES];
+    for (a, b) in a.as_chunks::<LANES>().0.iter().zip(b.as_chunks::<LANES>().0) {
+        for i in 0..LANES {
+            lanes[i] += a[i] * b[i];
+        }
+    }
+    lanes
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn exp_and_ln_match_the_standard_library() {
+        for i in 0..7000 {
+            let x = -0.01 * i as f32;
+            assert!((vectorised!(super::exp(x)) / x.exp() - 1.0).abs() < 2e-5, "{x}");
+            assert!((vectorised!(super::ln(x.exp() * 1e9)) - x - 1e9f32.ln()).abs() < 2e-5, "{x}");
+        }
+    }
+}
