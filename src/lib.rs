@@ -5,6 +5,7 @@ mod error;
 mod simd;
 
 pub mod constellation;
+pub mod iq;
 
 #[doc(hidden)]
 pub mod cli;

@@ -1,0 +1,61 @@
+//! Recordings of complex samples: SigMF, IQ WAV and headerless files, on disk or on a pipe.
+//!
+//! Each container is reduced to a stream of sample bytes and their encoding, so one [`Reader`]
+//! and one [`Writer`] serve all of them in constant memory. Full scale is ±1 on I and on Q.
+//!
+//! ```
+//! use gam_modem::{Complex32, iq};
+//!
+//! let folder = tempfile::tempdir()?;
+//! let path = folder.path().join("tone.cs16");
+//! let mut writer = iq::Writer::create(&path, None, &iq::Info::default())?;
+//! writer.write(&[Complex32::new(0.5, -0.25)])?;
+//! writer.finish()?;
+//!
+//! let mut samples = [Complex32::ZERO; 8];
+//! assert_eq!(iq::Reader::open(&path, None, 0)?.read(&mut samples)?, 1);
+//! assert_eq!(samples[0], Complex32::new(0.5, -0.25));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod encoding;
+mod format;
+mod input;
+mod names;
+mod reader;
+mod sigmf;
+mod wav;
+mod writer;
+
+#[cfg(test)]
+mod tests;
+
+pub use format::Format;
+pub use reader::Reader;
+pub use writer::Writer;
+
+/// What a recording says about its signal. Headerless files say little or nothing.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Info {
+    /// Complex samples a second.
+    pub sample_rate_hz: Option<f64>,
+    /// Symbols a second.
+    pub symbol_rate_hz: Option<f64>,
+    /// The radio frequency at the recording's centre.
+    pub frequency_hz: Option<f64>,
+    /// How far above the recording's centre the signal lies.
+    pub shift_hz: Option<f64>,
+    /// The roll-off of the root-raised-cosine pulse.
+    pub rolloff: Option<f64>,
+}
+
+/// Whether the path stands for standard input or output.
+fn is_standard_stream(path: &std::path::Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// The extension in lower case, or nothing.
+fn extension(path: &std::path::Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
+}

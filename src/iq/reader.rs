@@ -1,0 +1,147 @@
+//! Turns a recording's bytes into samples, however they are split between reads.
+
+use std::io::{ErrorKind, Read};
+use std::path::{Path, PathBuf};
+
+use num_complex::Complex32;
+use same_file::Handle;
+
+use super::encoding::Encoding;
+use super::input::{Input, describe};
+use super::{Format, Info, is_standard_stream, writer};
+use crate::error::require;
+use crate::{Error, Result};
+
+/// The most bytes converted at a time; they stay in the cache between reading and converting.
+const SCRATCH_BYTES: usize = 1 << 17;
+
+/// Reads one channel of a recording.
+pub struct Reader {
+    input: Input,
+    name: String,
+    scratch: Vec<u8>,
+    /// The start of a frame (one sample of every channel) whose end has yet to arrive.
+    partial: Vec<u8>,
+    warned_of_non_finite: bool,
+}
+
+impl Reader {
+    /// Opens a file, or standard input for `-`, and reads its header.
+    ///
+    /// Without a `format` the name decides, or a WAV header; a pipe is otherwise cf32. Channels
+    /// count from 0, and on through the recordings of a SigMF archive.
+    pub fn open(path: &Path, format: Option<Format>, channel: usize) -> Result<Self> {
+        Ok(Self::new(Input::open(path, format, channel)?, describe(path)))
+    }
+
+    pub(super) fn new(input: Input, name: String) -> Self {
+        let scratch = vec![0; SCRATCH_BYTES];
+        Self { input, name, scratch, partial: Vec::new(), warned_of_non_finite: false }
+    }
+
+    /// What the header, the metadata or the file's name says.
+    pub fn info(&self) -> &Info {
+        &self.input.info
+    }
+
+    /// The files behind this recording: two for a SigMF pair, none for standard input.
+    pub fn paths(&self) -> &[PathBuf] {
+        &self.input.paths
+    }
+
+    /// Whether opening the path again gives the same samples, which a pipe does not.
+    pub fn is_seekable(&self) -> bool {
+        !self.paths().is_empty() && self.paths().iter().all(|path| path.is_file())
+    }
+
+    /// Fails if writing `output` would destroy this recording, under any name or link.
+    pub fn check_output(&self, output: &Path, format: Option<Format>) -> Result<()> {
+        // Opening a named pipe would wait for its other end.
+        let handle = |path: &PathBuf| path.is_file().then(|| Handle::from_path(path).ok())?;
+        let mut inputs: Vec<Handle> = self.paths().iter().filter_map(handle).collect();
+        if self.paths().is_empty() {
+            inputs.extend(Handle::stdin());
+        }
+        for path in writer::paths(output, format) {
+            require!(
+                is_standard_stream(&path) || !handle(&path).is_some_and(|h| inputs.contains(&h)),
+                "{} is also the input; write to another file",
+                path.display()
+            );
+        }
+        Ok(())
+    }
+
+    /// Reads up to `samples.len()` samples and returns their number, 0 only at the end.
+    ///
+    /// On a pipe it waits for one sample and returns what has arrived. Integers are scaled to ±1,
+    /// samples that are not finite become zero, and a partial sample at the end is left out.
+    pub fn read(&mut self, samples: &mut [Complex32]) -> Result<usize> {
+        if samples.is_empty() {
+            return Ok(0);
+        }
+        let Input { bytes, encoding, channels, channel, .. } = &mut self.input;
+        let sample_bytes = encoding.sample_bytes();
+        let frame_bytes = sample_bytes * *channels;
+        let direct = *encoding == Encoding::NATIVE && *channels == 1;
+        let buffer = if direct {
+            bytemuck::cast_slice_mut(samples)
+        } else {
+            &mut self.scratch[..samples.len().min(SCRATCH_BYTES / frame_bytes) * frame_bytes]
+        };
+        let count = read_frames(bytes, buffer, frame_bytes, &mut self.partial)
+            .map_err(Error::io(format_args!("read {}", self.name)))?;
+        let samples = &mut samples[..count];
+        if *channels > 1 {
+            for i in 0..count {
+                let start = i * frame_bytes + *channel * sample_bytes;
+                self.scratch.copy_within(start..start + sample_bytes, i * sample_bytes);
+            }
+        }
+        if !direct {
+            encoding.decode(&self.scratch, samples);
+        }
+        if encoding.scalar.is_float() {
+            self.blank_non_finite(samples);
+        }
+        Ok(count)
+    }
+
+    /// One NaN would stay in every running average downstream.
+    fn blank_non_finite(&mut self, samples: &mut [Complex32]) {
+        let values: &[f32] = bytemuck::cast_slice(samples);
+        if values.iter().fold(true, |finite, x| finite & x.is_finite()) {
+            return;
+        }
+        samples.iter_mut().filter(|x| !x.is_finite()).for_each(|x| *x = Complex32::ZERO);
+        if !std::mem::replace(&mut self.warned_of_non_finite, true) {
+            tracing::warn!(
+                "{} holds values that are not finite, read as zero; if its samples are integers, \
+                 give --format",
+                self.name
+            );
+        }
+    }
+}
+
+/// Fills the start of `buffer` with at least one whole frame, or none at the end of the input.
+fn read_frames(
+    input: &mut dyn Read,
+    buffer: &mut [u8],
+    frame_bytes: usize,
+    partial: &mut Vec<u8>,
+) -> std::io::Result<usize> {
+    let mut filled = partial.len();
+    buffer[..filled].copy_from_slice(partial);
+    while filled < frame_bytes {
+        match input.read(&mut buffer[filled..]) {
+            Ok(0) => break,
+            Ok(count) => filled += count,
+            Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
+    }
+    partial.clear();
+    partial.extend_from_slice(&buffer[filled - filled % frame_bytes..filled]);
+    Ok(filled / frame_bytes)
+}

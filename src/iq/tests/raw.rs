@@ -1,0 +1,102 @@
+use std::io::Write;
+
+use super::*;
+use crate::iq::encoding::{Encoding, Scalar, encode};
+use crate::iq::input::Input;
+
+#[test]
+fn every_written_form_reads_back_within_half_a_step() {
+    let (folder, sent) = (Folder::new(), spiral(40_001));
+    for (name, format, step) in [
+        ("a.cf32", None, 0.0),
+        ("a.CF64", None, 0.0),
+        ("a.sc16", None, 1.0 / 32768.0),
+        ("a.cs8", None, 1.0 / 128.0),
+        ("a.cu8", None, 1.0 / 128.0),
+        ("a.wav", None, 0.0),
+        ("b.wav", Some(Format::Cs16), 1.0 / 32768.0),
+        ("c.wav", Some(Format::Cs8), 1.0 / 128.0),
+        ("a.sigmf-meta", None, 0.0),
+        ("b.SIGMF-DATA", Some(Format::Cu8), 1.0 / 128.0),
+        ("c.1", Some(Format::Sigmf), 0.0),
+        ("a.sigmf", Some(Format::Cs16), 1.0 / 32768.0),
+    ] {
+        let got = values(&folder.record(name, format, &sent), 0);
+        assert_eq!(got.len(), 2 * sent.len(), "{name}");
+        let errors = got.iter().zip(bytemuck::cast_slice::<_, f32>(&sent)).map(|(a, b)| a - b);
+        let worst = errors.map(f32::abs).fold(0.0, f32::max);
+        assert!((0.49 * step..=0.501 * step).contains(&worst), "{name}: {worst}");
+    }
+}
+
+#[test]
+fn decoding_undoes_encoding_for_every_scalar() {
+    use Scalar::*;
+    let sent = [Complex32::new(0.5, -0.25), Complex32::new(-1.0, 0.0)];
+    for scalar in [F32, F64, I32, I24, I16, I8, U32, U16, WavU8] {
+        let (mut bytes, mut got) = (Vec::new(), [Complex32::ZERO; 2]);
+        encode(scalar, &sent, &mut bytes);
+        Encoding::little(scalar).decode(&bytes, &mut got);
+        assert_eq!(got, sent, "{scalar:?}");
+    }
+}
+
+#[test]
+fn integers_saturate_and_count_it() {
+    let folder = Folder::new();
+    let mut writer = Writer::create(&folder.path("a.cs8"), None, &Info::default()).unwrap();
+    let samples = [(1.2, -7.0), (1.0, -1.0), (f32::NAN, f32::INFINITY)];
+    writer.write(&samples.map(|(i, q)| Complex32::new(i, q))).unwrap();
+    writer.finish().unwrap();
+    assert_eq!(std::fs::read(folder.path("a.cs8")).unwrap(), [127, 128, 127, 128, 0, 127]);
+    assert_eq!(writer.clipped_samples(), 2);
+    assert!(writer.write(&[Complex32::ZERO]).is_err());
+}
+
+#[test]
+fn partial_and_non_finite_samples_do_no_harm() {
+    let floats = [0.5, 0.25, f32::NAN, 1.0, 0.75].map(f32::to_le_bytes).concat();
+    assert_eq!(values(&Folder::new().put("a.cf32", floats), 0), [0.5, 0.25, 0.0, 0.0]);
+}
+
+#[test]
+fn a_pipe_yields_what_has_arrived_and_keeps_a_split_sample() {
+    let (source, mut sink) = std::io::pipe().unwrap();
+    let (encoding, info) = (Encoding::NATIVE, Info::default());
+    let input =
+        Input { bytes: Box::new(source), encoding, channels: 1, channel: 0, info, paths: vec![] };
+    let (mut reader, sent) = (Reader::new(input, "a pipe".into()), spiral(3));
+    let (early, late) = bytemuck::cast_slice::<_, u8>(&sent).split_at(13);
+    sink.write_all(early).unwrap();
+    assert_eq!(reader.read(&mut [Complex32::ZERO; 100]).unwrap(), 1);
+    assert!(!reader.is_seekable());
+    sink.write_all(late).unwrap();
+    drop(sink);
+    assert_eq!(drain(reader).unwrap(), sent[1..]);
+}
+
+#[test]
+fn names_give_rate_and_frequency_but_the_type_is_never_guessed() {
+    let folder = Folder::new();
+    let info = |name| *Reader::open(&folder.put(name, []), None, 0).unwrap().info();
+    let gqrx = info("gqrx_20240102_030405_433920000_1800000_fc.raw");
+    assert_eq!((gqrx.frequency_hz, gqrx.sample_rate_hz), (Some(433.92e6), Some(1.8e6)));
+    assert_eq!(info("HackRF_20240102_030405Z_915000kHz_IQ.cs8").frequency_hz, Some(915e6));
+    for name in ["a.iq", "a.raw", "a.bin", "a.dat", "a"] {
+        assert!(refusal(&folder.put(name, [0; 64]), 0).contains("--format"), "{name}");
+        assert!(Writer::create(&folder.path(name), None, &Info::default()).is_err());
+        assert_eq!(std::fs::read(folder.path(name)).unwrap().len(), 64);
+    }
+    assert_eq!("FC32".parse::<Format>().unwrap().to_string(), "cf32");
+}
+
+#[test]
+fn the_input_is_recognised_under_another_name() {
+    let folder = Folder::new();
+    let reader = Reader::open(&folder.record("a.sigmf-meta", None, &spiral(4)), None, 0).unwrap();
+    std::fs::hard_link(folder.path("a.sigmf-data"), folder.path("link.cf32")).unwrap();
+    assert!(reader.is_seekable());
+    assert!(reader.check_output(&folder.path("link.cf32"), None).is_err());
+    assert!(reader.check_output(&folder.path("a"), Some(Format::Sigmf)).is_err());
+    assert!(reader.check_output(&folder.put("b.cf32", []), None).is_ok());
+}

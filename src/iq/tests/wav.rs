@@ -1,0 +1,73 @@
+use super::*;
+use crate::iq::encoding::Scalar;
+use crate::iq::wav::{Header, Template};
+
+fn chunk(name: &str, declared: u32, body: &[u8]) -> Vec<u8> {
+    [name.as_bytes(), &declared.to_le_bytes(), body].concat()
+}
+
+/// A 48 kHz file of this format and these further chunks.
+fn file(tag: u16, tracks: u16, bits: u16, chunks: &[Vec<u8>]) -> Vec<u8> {
+    let words = [0xFFFE, tracks, 48_000, 0, 0, 0, tracks * bits / 8, bits, 22, bits, 3, 0, tag];
+    let format = chunk("fmt ", 26, &words.map(u16::to_le_bytes).concat());
+    [chunk("RIFF", 0, b"WAVE"), chunk("JUNK", 3, &[0; 4]), format, chunks.concat()].concat()
+}
+
+/// Two 24-bit samples at 915 MHz, with a chunk after them.
+pub fn example() -> Vec<u8> {
+    let auxi = chunk("auxi", 36, &[&[7; 32][..], &915_000_000_u32.to_le_bytes()].concat());
+    let data = chunk("data", 12, &[0, 0, 0x40, 0, 0, 0xC0, 0, 0, 0x80, 0, 0, 0]);
+    file(1, 2, 24, &[auxi, data, chunk("LIST", 4, b"INFO")])
+}
+
+#[test]
+fn chunks_around_the_samples_are_not_samples() {
+    let folder = Folder::new();
+    let path = folder.put("unnamed.bin", example());
+    assert_eq!(values(&path, 0), [0.5, -0.5, -1.0, 0.0]);
+    let info = *Reader::open(&path, None, 0).unwrap().info();
+    assert_eq!((info.sample_rate_hz, info.frequency_hz), (Some(48e3), Some(915e6)));
+}
+
+#[test]
+fn a_wrong_data_size_loses_nothing() {
+    let folder = Folder::new();
+    for declared in [0, 3, 10, 38, 40, 1000, u32::MAX] {
+        let path = folder.put("a.WAV", file(1, 2, 8, &[chunk("data", declared, &[96; 40])]));
+        assert_eq!(values(&path, 0), [-0.25; 40], "{declared}");
+    }
+}
+
+#[test]
+fn channels_are_taken_in_pairs() {
+    let folder = Folder::new();
+    let path = folder.put("a.wav", file(1, 4, 8, &[chunk("data", 4, &[0, 64, 128, 192])]));
+    assert_eq!(values(&path, 1), [0.0, 0.5]);
+    assert!(refusal(&path, 2).contains("the last is channel 1"));
+}
+
+#[test]
+fn faults_are_named() {
+    let folder = Folder::new();
+    for (bytes, cause) in [
+        (file(1, 1, 16, &[]), "1 channel(s)"),
+        (file(7, 2, 8, &[]), "format 7"),
+        (file(1, 2, 16, &[]), "ends before"),
+        (file(1, 2, 16, &[chunk("LIST", 1 << 30, &[])]), "exceeds 16 MiB"),
+        (vec![0; 100], "--format"),
+    ] {
+        let message = refusal(&folder.put("a.wav", bytes), 0);
+        assert!(message.contains(cause), "{message}");
+    }
+}
+
+#[test]
+fn files_past_four_gibibytes_become_rf64() {
+    let template = Template::new(Scalar::I16, Some(2e6)).unwrap();
+    for (size, magic) in [(4000, b"RIFF"), (5 << 30, b"RF64")] {
+        let header = template.header(Some(size));
+        assert!(header.starts_with(magic));
+        assert_eq!(header.len(), template.header(None).len());
+        assert_eq!(Header::read(&mut &header[..]).unwrap().data_bytes, size);
+    }
+}

@@ -1,0 +1,121 @@
+//! Walks the chunks that come before the samples.
+
+use std::io::{self, ErrorKind, Read};
+
+use super::{FORMAT_EXTENSIBLE, FORMAT_FLOAT, FORMAT_PCM, MAGIC_BYTES, field, is_wav};
+use crate::iq::encoding::Scalar;
+use crate::iq::input::MAX_CHANNELS;
+
+/// The most bytes and chunks before the samples.
+const MAX_HEADER_BYTES: u64 = 16 << 20;
+const MAX_CHUNKS: usize = 1024;
+
+/// What the chunks say about the samples.
+pub struct Header {
+    pub scalar: Scalar,
+    /// Pairs of audio channels.
+    pub channels: usize,
+    pub sample_rate_hz: Option<f64>,
+    pub frequency_hz: Option<f64>,
+    /// As declared, which may be wrong.
+    pub data_bytes: u64,
+}
+
+impl Header {
+    /// Reads up to the first sample.
+    pub fn read(input: &mut impl Read) -> io::Result<Self> {
+        if !is_wav(&take(input, MAGIC_BYTES as u64)?) {
+            return Err(invalid("it has no RIFF or RF64 header; give its sample type as --format"));
+        }
+        let (mut format, mut frequency_hz, mut long_size) = (None, None, None);
+        let mut header_bytes = 0;
+        for _ in 0..MAX_CHUNKS {
+            let chunk = take(input, 8)?;
+            let size = field(&chunk, 4, 4).unwrap_or(0);
+            if chunk.starts_with(b"data") {
+                let format: Self =
+                    format.ok_or_else(|| invalid("no 'fmt ' chunk precedes the samples"))?;
+                let data_bytes = match long_size {
+                    Some(long_size) => long_size,
+                    None if size == u64::from(u32::MAX) => u64::MAX,
+                    None => size,
+                };
+                return Ok(Self { frequency_hz, data_bytes, ..format });
+            }
+            header_bytes += size;
+            if header_bytes > MAX_HEADER_BYTES {
+                break;
+            }
+            let body = take(input, size + size % 2)?;
+            match &chunk[..4] {
+                b"fmt " => format = Some(Self::parse_format(&body)?),
+                b"ds64" => long_size = field(&body, 8, 8),
+                b"auxi" => frequency_hz = centre_frequency_hz(&body),
+                _ => {}
+            }
+        }
+        Err(invalid(format!(
+            "its header exceeds {} MiB or {MAX_CHUNKS} chunks, so it is probably damaged",
+            MAX_HEADER_BYTES >> 20
+        )))
+    }
+
+    fn parse_format(body: &[u8]) -> io::Result<Self> {
+        let get = |offset, len| {
+            field(body, offset, len).ok_or_else(|| invalid("its 'fmt ' chunk is too short"))
+        };
+        let (tracks, rate_hz, bits) = (get(2, 2)? as usize, get(4, 4)?, get(14, 2)?);
+        let tag = match get(0, 2)? as u16 {
+            FORMAT_EXTENSIBLE => get(24, 2)? as u16,
+            tag => tag,
+        };
+        if tracks == 0 || tracks % 2 == 1 || tracks > 2 * MAX_CHANNELS {
+            return Err(invalid(format!(
+                "it has {tracks} channel(s), but I and Q come in 1 to {MAX_CHANNELS} pairs; \
+                 record baseband and not audio"
+            )));
+        }
+        // Values narrower than their slot are aligned to its top, so only the slot matters.
+        let slot_bytes = (get(12, 2)? / tracks as u64).max(bits.div_ceil(8));
+        let scalar = match (tag, slot_bytes) {
+            (FORMAT_PCM, 1) => Scalar::WavU8,
+            (FORMAT_PCM, 2) => Scalar::I16,
+            (FORMAT_PCM, 3) => Scalar::I24,
+            (FORMAT_PCM, 4) => Scalar::I32,
+            (FORMAT_FLOAT, 4) => Scalar::F32,
+            (FORMAT_FLOAT, 8) => Scalar::F64,
+            _ => {
+                return Err(invalid(format!(
+                    "it has format {tag} with {bits} bits; convert it to PCM of 8 to 32 bits or \
+                     to float"
+                )));
+            }
+        };
+        let sample_rate_hz = (rate_hz > 0).then_some(rate_hz as f64);
+        Ok(Self { scalar, channels: tracks / 2, sample_rate_hz, frequency_hz: None, data_bytes: 0 })
+    }
+}
+
+/// An `auxi` chunk is a binary record, or XML (8 or 16 bits a character) from SDR Console.
+fn centre_frequency_hz(body: &[u8]) -> Option<f64> {
+    let text: String =
+        body.iter().filter(|b| (1..128).contains(*b)).map(|&b| char::from(b)).collect();
+    let hz = if text.starts_with('<') {
+        text.split_once("RadioCenterFreq=\"")?.1.split('"').next()?.parse().ok()?
+    } else {
+        field(body, 32, 4)? as f64
+    };
+    (hz > 0.0 && hz < 1e12).then_some(hz)
+}
+
+fn take(input: &mut impl Read, len: u64) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    if input.take(len).read_to_end(&mut bytes)? as u64 != len {
+        return Err(invalid("it ends before its samples begin"));
+    }
+    Ok(bytes)
+}
+
+fn invalid(cause: impl Into<String>) -> io::Error {
+    io::Error::new(ErrorKind::InvalidData, cause.into())
+}

@@ -1,0 +1,30 @@
+//! IQ in WAV and RF64 files: I on the left channel, Q on the right.
+//!
+//! Audio crates trust the declared data size, which recorders leave at zero after a crash, at
+//! 2³² − 1 on a pipe, or wrapped past 4 GiB. Here it counts only if another chunk follows it.
+
+mod data;
+mod header;
+mod template;
+
+pub use data::Data;
+pub use header::Header;
+pub use template::Template;
+
+/// How much of a file [`is_wav`] looks at.
+pub const MAGIC_BYTES: usize = 12;
+
+const FORMAT_PCM: u16 = 1;
+const FORMAT_FLOAT: u16 = 3;
+const FORMAT_EXTENSIBLE: u16 = 0xFFFE;
+
+pub fn is_wav(start: &[u8]) -> bool {
+    matches!(start.get(..4), Some(b"RIFF" | b"RF64" | b"BW64"))
+        && start.get(8..MAGIC_BYTES) == Some(b"WAVE")
+}
+
+/// The little-endian integer of `len` bytes at `offset`, if the slice holds it.
+fn field(bytes: &[u8], offset: usize, len: usize) -> Option<u64> {
+    let digits = bytes.get(offset..offset + len)?;
+    Some(digits.iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte)))
+}
