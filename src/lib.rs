@@ -1,9 +1,13 @@
 //! A software-defined-radio modem with golden angle modulation (GAM).
 
+mod bits;
 mod dsp;
 mod error;
+mod polar;
+mod shaping;
 mod simd;
 
+pub mod coding;
 pub mod constellation;
 pub mod iq;
 
@@ -12,3 +16,15 @@ pub mod cli;
 
 pub use error::{Error, Result};
 pub use num_complex::{Complex32, Complex64};
+
+/// Settings for a property test that runs the same cases every time.
+#[cfg(test)]
+fn seeded_cases(cases: u32) -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+    proptest::test_runner::Config {
+        cases,
+        rng_seed,
+        failure_persistence: None,
+        ..Default::default()
+    }
+}

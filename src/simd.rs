@@ -42,6 +42,21 @@ pub fn dispatch<R>(kernel: impl FnOnce() -> R) -> R {
     kernel()
 }
 
+/// Scratch memory that starts on a cache line, so that no whole vector straddles two.
+#[derive(Default)]
+pub struct Aligned<T>(Vec<T>);
+
+impl<T: Copy + Default> Aligned<T> {
+    /// The first `len` values, which are what they were unless the memory had to grow.
+    pub fn take(&mut self, len: usize) -> &mut [T] {
+        if self.0.len() < len + LANES {
+            self.0 = vec![T::default(); len + LANES];
+        }
+        let skip = self.0.as_ptr().align_offset(64).min(LANES);
+        &mut self.0[skip..skip + len]
+    }
+}
+
 /// The smaller value, as one instruction: unlike `f32::min` it makes no promise about NaN in `b`.
 #[inline(always)]
 pub fn min(a: f32, b: f32) -> f32 {

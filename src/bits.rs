@@ -1,0 +1,169 @@
+//! Strings of bits packed into words, first bit in the highest place.
+
+/// A string of bits. Whatever lies past its end reads as zero.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Bits {
+    words: Vec<u64>,
+    len: usize,
+}
+
+/// Word `index` of the pseudo-random sequence named by `key`: SplitMix64.
+#[inline(always)]
+pub fn random_word(key: u64, index: u64) -> u64 {
+    let z = key.wrapping_add((index + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15));
+    let z = (z ^ z >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
+    let z = (z ^ z >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);
+    z ^ z >> 31
+}
+
+/// XORs bytes with the pseudo-random sequence named by `key`.
+pub fn scramble(bytes: &mut [u8], key: u64) {
+    let (words, rest) = bytes.as_chunks_mut::<8>();
+    let last = random_word(key, words.len() as u64).to_be_bytes();
+    for (index, word) in words.iter_mut().enumerate() {
+        *word = (u64::from_be_bytes(*word) ^ random_word(key, index as u64)).to_be_bytes();
+    }
+    rest.iter_mut().zip(last).for_each(|(byte, mask)| *byte ^= mask);
+}
+
+/// The number of bits in which two byte strings differ.
+pub fn distance(a: &[u8], b: &[u8]) -> u64 {
+    a.iter().zip(b).map(|(a, b)| u64::from((a ^ b).count_ones())).sum()
+}
+
+impl Bits {
+    pub fn with_capacity(len: usize) -> Self {
+        Self { words: Vec::with_capacity(len / 64 + 1), len: 0 }
+    }
+
+    pub fn from_words(words: Vec<u64>) -> Self {
+        Self { len: 64 * words.len(), words }
+    }
+
+    pub fn from_bytes(bytes: &[u8]) -> Self {
+        let (whole, rest) = bytes.as_chunks::<8>();
+        let mut bits = Self::from_words(whole.iter().map(|&w| u64::from_be_bytes(w)).collect());
+        rest.iter().for_each(|&byte| bits.push(byte.into(), 8));
+        bits
+    }
+
+    /// The pseudo-random sequence named by `key`, for a multiple of 64 bits.
+    pub fn random(key: u64, len: usize) -> Self {
+        Self::from_words((0..len as u64 / 64).map(|index| random_word(key, index)).collect())
+    }
+
+    /// One bit of each value, for a multiple of 64 values.
+    #[inline(always)]
+    pub fn plane<T: Copy + Into<u32>>(values: &[T], bit: u32) -> Self {
+        let half = |values: &[T]| {
+            let mut word = 0;
+            for (i, &value) in values[..32].iter().enumerate() {
+                word |= (value.into() >> bit & 1) << (31 - i);
+            }
+            u64::from(word)
+        };
+        let mut words = vec![0; values.len() / 64];
+        for (word, values) in words.iter_mut().zip(values.chunks_exact(64)) {
+            *word = half(values) << 32 | half(&values[32..]);
+        }
+        Self::from_words(words)
+    }
+
+    /// Calls `apply` on each value with its bit, for a multiple of 64 values.
+    #[inline(always)]
+    pub fn spread<T>(&self, values: &mut [T], apply: impl Fn(&mut T, u32)) {
+        for (values, &word) in values.as_chunks_mut::<64>().0.iter_mut().zip(&self.words) {
+            for (values, half) in values.chunks_exact_mut(32).zip([word >> 32, word]) {
+                for (i, value) in values.iter_mut().enumerate() {
+                    apply(value, u32::from(half as u32 & 1 << (31 - i) != 0));
+                }
+            }
+        }
+    }
+
+    /// The bytes, the last one filled with zeros.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let words: Vec<[u8; 8]> = self.words.iter().map(|word| word.to_be_bytes()).collect();
+        let mut bytes = words.into_flattened();
+        bytes.truncate(self.len.div_ceil(8));
+        bytes
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn words_mut(&mut self) -> &mut [u64] {
+        &mut self.words
+    }
+
+    /// The `count` bits from `at` on, up to 64, as a number.
+    #[inline(always)]
+    pub fn get(&self, at: usize, count: usize) -> u64 {
+        let word = |i: usize| u128::from(self.words.get(i).copied().unwrap_or(0));
+        let window = ((word(at / 64) << 64 | word(at / 64 + 1)) << (at % 64) >> 64) as u64;
+        window.unbounded_shr(64 - count as u32)
+    }
+
+    /// Appends the low `count` bits of `value`, up to 64.
+    #[inline(always)]
+    pub fn push(&mut self, value: u64, count: usize) {
+        let (top, used) = (value.unbounded_shl(64 - count as u32), self.len % 64);
+        if let Some(last) = self.words.last_mut().filter(|_| used > 0) {
+            *last |= top >> used;
+        }
+        self.len += count;
+        if self.len > 64 * self.words.len() {
+            self.words.push(top << ((64 - used) % 64));
+        }
+    }
+
+    /// Appends `count` bits of `source` from `at` on.
+    #[inline(always)]
+    pub fn append(&mut self, source: &Self, at: usize, count: usize) {
+        for done in (0..count).step_by(64) {
+            let now = (count - done).min(64);
+            self.push(source.get(at + done, now), now);
+        }
+    }
+
+    /// A copy of `count` bits from `at` on.
+    pub fn slice(&self, at: usize, count: usize) -> Self {
+        let mut bits = Self::with_capacity(count);
+        bits.append(self, at, count);
+        bits
+    }
+
+    /// XORs with a string of the same length.
+    pub fn xor(&mut self, other: &Self) {
+        self.words.iter_mut().zip(&other.words).for_each(|(a, b)| *a ^= b);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pieces_of_any_length_join_into_the_whole() {
+        let whole = Bits::random(3, 6400);
+        let (mut joined, mut step) = (Bits::default(), 0);
+        while joined.len() < whole.len() {
+            joined.append(&whole, joined.len(), (step % 131).min(whole.len() - joined.len()));
+            step += 7;
+        }
+        assert_eq!(joined, whole);
+        assert_eq!(Bits::from_bytes(&whole.to_bytes()[..11]), whole.slice(0, 88));
+        let mut values = vec![0u16; 6400];
+        whole.spread(&mut values, |value, bit| *value = (bit as u16) << 3);
+        assert!(values.iter().enumerate().all(|(i, &v)| u64::from(v) == 8 * whole.get(i, 1)));
+        assert_eq!(Bits::plane(&values, 3), whole);
+    }
+
+    #[test]
+    fn the_sequence_is_splitmix64() {
+        use rand::{RngExt, SeedableRng};
+        let mut reference = rand_xoshiro::SplitMix64::seed_from_u64(1_234_567);
+        assert!((0..9).all(|i| random_word(1_234_567, i) == reference.random::<u64>()));
+    }
+}

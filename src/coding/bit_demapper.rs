@@ -1,0 +1,69 @@
+//! LLRs of every label bit on its own, for decoders other than ours.
+
+use num_complex::Complex32;
+
+use super::demapper::tabulate_llrs;
+use super::grid::{BATCH, Grid};
+use super::level_count;
+use super::mixture::Mixture;
+use crate::Result;
+use crate::constellation::Constellation;
+use crate::dsp::from_db;
+use crate::error::require;
+use crate::simd::vectorised;
+
+/// A soft demapper that gives ln(P(0)/P(1)) for each bit of a point's index, prior included.
+///
+/// A spiral has no Gray labelling, so one binary code over these LLRs falls well short of the
+/// multistage decoder.
+pub struct BitDemapper {
+    grid: Grid,
+    tables: Vec<f32>,
+}
+
+impl BitDemapper {
+    /// A demapper for symbols at the constellation's own scale and this Es/N0.
+    pub fn new(constellation: &Constellation, snr_db: f64) -> Result<Self> {
+        require!((-30.0..=50.0).contains(&snr_db), "the SNR is {snr_db}; give -30 to 50 dB");
+        let noise_power = from_db(-snr_db);
+        let grid = Grid::new(constellation, noise_power, 0);
+        let mut tables = vec![0.0; grid.nodes() * level_count(constellation)];
+        for (bit, table) in tables.chunks_exact_mut(grid.nodes()).enumerate() {
+            let [zero, one] = [0, 1].map(|value| {
+                let labels =
+                    (0..constellation.points().len()).filter(|label| label >> bit & 1 == value);
+                Mixture::new(constellation, labels, noise_power)
+            });
+            tabulate_llrs(&grid, &zero, &one, table);
+        }
+        Ok(Self { grid, tables })
+    }
+
+    /// The LLRs that each symbol gives.
+    pub fn bits_per_symbol(&self) -> usize {
+        self.tables.len() / self.grid.nodes()
+    }
+
+    /// Appends each symbol's LLRs, least significant bit first.
+    pub fn process(&self, symbols: &[Complex32], llrs: &mut Vec<f32>) {
+        let bits = self.bits_per_symbol();
+        for batch in symbols.chunks(BATCH) {
+            let (mut re, mut im, start) = ([0.0; BATCH], [0.0; BATCH], llrs.len());
+            batch.iter().enumerate().for_each(|(i, y)| (re[i], im[i]) = (y.re, y.im));
+            llrs.resize(start + bits * batch.len(), 0.0);
+            for bit in 0..bits {
+                let values = vectorised!(self.grid.interpolate(
+                    &self.tables,
+                    &re,
+                    &im,
+                    &[bit as u16; BATCH]
+                ));
+                llrs[start + bit..]
+                    .iter_mut()
+                    .step_by(bits)
+                    .zip(values)
+                    .for_each(|(llr, value)| *llr = value);
+            }
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! The arithmetic of a decoding step. A decided bit is held as a float's sign bit, so that
+//! applying it to an LLR is one XOR.
+
+use crate::simd::{max, min};
+
+pub const SIGN: u32 = 1 << 31;
+
+/// ln(1 + e⁻ˣ) for x ≥ 0, to within 0.06.
+#[inline(always)]
+pub fn correction(x: f32) -> f32 {
+    let rest = max(3.0 - x, 0.0);
+    rest * rest * (1.0 / 12.0)
+}
+
+/// The LLR of the XOR of two bits.
+#[inline(always)]
+pub fn box_plus(a: f32, b: f32) -> f32 {
+    let (x, y) = (a.abs(), b.abs());
+    let size = min(x, y) + correction(x + y) - correction((x - y).abs());
+    f32::from_bits(size.to_bits() ^ (a.to_bits() ^ b.to_bits()) & SIGN)
+}
+
+/// `output[i] = f(a[i], b[i], c[i])`. Most nodes are short, and a loop of unknown length would
+/// leave those to scalar code, so each short length has its own copy.
+#[inline(always)]
+fn map<A: Copy, B: Copy, O: Copy>(
+    output: &mut [O],
+    (a, b, c): (&[A], &[A], &[B]),
+    f: impl Fn(A, A, B) -> O,
+) {
+    macro_rules! fixed {
+        ($($len:literal)*) => {
+            match output.len() {
+                $($len => {
+                    let (a, b, c) = (&a[..$len], &b[..$len], &c[..$len]);
+                    let mut result = [output[0]; $len];
+                    for i in 0..$len {
+                        result[i] = f(a[i], b[i], c[i]);
+                    }
+                    output.copy_from_slice(&result);
+                })*
+                len => {
+                    let (a, b, c) = (&a[..len], &b[..len], &c[..len]);
+                    for i in 0..len {
+                        output[i] = f(a[i], b[i], c[i]);
+                    }
+                }
+            }
+        };
+    }
+    fixed!(2 4 8 16 32)
+}
+
+#[inline(always)]
+pub fn left(child: &mut [f32], parent: &[f32]) {
+    let (a, b) = parent.split_at(child.len());
+    map(
+        child,
+        (a, b, a),
+        #[inline(always)]
+        |a, b, _| box_plus(a, b),
+    );
+}
+
+#[inline(always)]
+pub fn right(child: &mut [f32], parent: &[f32], left_word: &[u32]) {
+    let (a, b) = parent.split_at(child.len());
+    map(child, (a, b, left_word), |a, b, bit| b + f32::from_bits(a.to_bits() ^ bit));
+}
+
+#[inline(always)]
+pub fn decide(word: &mut [u32], llrs: &[f32]) {
+    map(word, (llrs, llrs, llrs), |llr, _, _| llr.to_bits() & SIGN);
+}
+
+#[inline(always)]
+pub fn xor(output: &mut [u32], a: &[u32], b: &[u32]) {
+    map(output, (a, b, a), |a, b, _| a ^ b);
+}
+
+/// XORs the second half of a word into its first.
+#[inline(always)]
+pub fn join(word: &mut [u32]) {
+    let (first, second) = word.split_at_mut(word.len() / 2);
+    if first.len() <= 32 {
+        let mut copy = [0; 32];
+        let copy = &mut copy[..first.len()];
+        xor(copy, first, second);
+        map(first, (copy, copy, copy), |a, _, _| a);
+    } else {
+        first.iter_mut().zip(second).for_each(|(a, b)| *a ^= *b);
+    }
+}
+
+/// Whether the signs have odd parity.
+#[inline(always)]
+pub fn is_odd(llrs: &[f32]) -> bool {
+    llrs.iter().fold(0, |sum, llr| sum ^ llr.to_bits()) & SIGN != 0
+}
+
+/// The smallest magnitude. Magnitudes order as their bits do, and integers vectorise.
+#[inline(always)]
+pub fn least_magnitude(llrs: &[f32]) -> f32 {
+    f32::from_bits(llrs.iter().fold(u32::MAX, |least, llr| least.min(llr.to_bits() & !SIGN)))
+}

@@ -1,0 +1,46 @@
+//! Fast successive cancellation.
+
+use super::program::Kind;
+use super::{Code, kernels};
+use crate::bits::Bits;
+use crate::simd::{self, Aligned};
+
+#[derive(Default)]
+pub struct Memory {
+    /// The LLRs of the current node of each length n, at n..2n.
+    llrs: Aligned<f32>,
+    word: Aligned<u32>,
+}
+
+impl Memory {
+    pub fn channel(&mut self, len: usize) -> &mut [f32] {
+        &mut self.llrs.take(2 * len)[len..]
+    }
+
+    #[inline(always)]
+    pub fn decode(&mut self, code: &Code) -> Bits {
+        let (llrs, word) = (self.llrs.take(2 * code.len), self.word.take(code.len));
+        for op in &code.program {
+            let (len, start) = (1 << op.stage, op.start as usize);
+            let (node, parent) = llrs[len..].split_at_mut(len);
+            let (earlier, own) = word[..start + len].split_at_mut(start);
+            match op.kind {
+                Kind::Left => kernels::left(node, parent),
+                Kind::FrozenLeft => {}
+                Kind::Right => kernels::right(node, parent, &earlier[start - len..]),
+                Kind::Join => kernels::join(own),
+                Kind::AllFrozen => own.fill(0),
+                Kind::Repetition => own.fill(simd::sum(node, |x| x).to_bits() & kernels::SIGN),
+                Kind::AllFree | Kind::ParityCheck => {
+                    kernels::decide(own, node);
+                    if op.kind == Kind::ParityCheck && kernels::is_odd(node) {
+                        let least = kernels::least_magnitude(node);
+                        own[node.iter().position(|x| x.abs() == least).unwrap_or(0)] ^=
+                            kernels::SIGN;
+                    }
+                }
+            }
+        }
+        Bits::plane(word, 31)
+    }
+}

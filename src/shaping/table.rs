@@ -1,0 +1,64 @@
+//! A pmf as integer frequencies, derived with `libm` so that every platform gets the same.
+
+/// The frequencies sum to 2 to this power.
+pub const TOTAL_BITS: u32 = 20;
+/// Rates are in 2⁻¹⁶ bit a shell.
+pub const RATE_BITS: u32 = 16;
+const TOTAL: u32 = 1 << TOTAL_BITS;
+const GUIDE_BITS: u32 = 12;
+
+pub struct Table {
+    /// The sum of the frequencies before each shell, then the total.
+    pub cumulative: Vec<u32>,
+    /// The entropy.
+    pub rate: i64,
+    /// The shell at which to start searching, by a value's top bits.
+    guide: Vec<u16>,
+}
+
+fn to_rate(bits: f64) -> i64 {
+    (bits * f64::from(1 << RATE_BITS)) as i64
+}
+
+impl Table {
+    /// The pmf raised to the power `temper`. Every shell keeps a frequency of at least one.
+    pub fn new(pmf: &[f64], temper: f64) -> Self {
+        let weights: Vec<f64> = pmf.iter().map(|&p| libm::pow(p, temper)).collect();
+        let (total, spare) = (weights.iter().sum::<f64>(), f64::from(TOTAL - pmf.len() as u32));
+        let (mut cumulative, mut sum) = (vec![0], 0.0);
+        for (weight, count) in weights.iter().zip(1..) {
+            sum += weight;
+            cumulative.push((sum / total * spare).round() as u32 + count);
+        }
+        let shares =
+            cumulative.windows(2).map(|pair| f64::from(pair[1] - pair[0]) / f64::from(TOTAL));
+        let rate = to_rate(shares.map(|p| -p * libm::log2(p)).sum());
+        let mut guide = Vec::with_capacity(1 << GUIDE_BITS);
+        for (&end, shell) in cumulative[1..].iter().zip(0..) {
+            guide.resize(end.div_ceil(TOTAL >> GUIDE_BITS) as usize, shell);
+        }
+        Self { cumulative, rate, guide }
+    }
+
+    /// A lower bound on what any shell consumes, the range's rounding included.
+    pub fn least_rate(&self) -> i64 {
+        let most = self.cumulative.windows(2).map(|pair| pair[1] - pair[0]).max().unwrap_or(TOTAL);
+        to_rate(-libm::log2((f64::from(most) + 0.01) / f64::from(TOTAL)))
+    }
+
+    #[inline(always)]
+    pub fn last(&self) -> usize {
+        self.cumulative.len() - 2
+    }
+
+    /// The shell whose part holds `value`; past the total, the last.
+    #[inline(always)]
+    pub fn find(&self, value: u64) -> u16 {
+        let value = value.min(u64::from(TOTAL - 1)) as u32;
+        let mut shell = self.guide[(value >> (TOTAL_BITS - GUIDE_BITS)) as usize];
+        while self.cumulative[usize::from(shell) + 1] <= value {
+            shell += 1;
+        }
+        shell
+    }
+}
