@@ -4,6 +4,7 @@ mod dsp;
 mod error;
 mod simd;
 
+pub mod channel;
 pub mod constellation;
 pub mod iq;
 

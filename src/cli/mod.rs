@@ -3,6 +3,7 @@
 //! Data and results go to standard output, logs and progress to standard error. The exit status
 //! is 0 for success, 1 for lost data or a failure, and 2 for wrong usage.
 
+mod impairments;
 mod numbers;
 mod output;
 

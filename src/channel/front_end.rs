@@ -1,0 +1,88 @@
+//! The receiver's analogue faults, which act on the noise too: IQ imbalance, then a DC offset, then
+//! a converter that rounds and clips. Its full scale follows the level, as a set gain would.
+
+use num_complex::Complex32;
+use rand::RngExt;
+
+use super::{Impairments, Signal};
+use crate::dsp::noise::Rng;
+use crate::dsp::{from_db, phasor};
+use crate::simd::vectorised;
+
+pub struct FrontEnd {
+    /// What the Q branch takes of the true I and of the true Q.
+    q_weights: (f32, f32),
+    dc_direction: Complex32,
+    dc: Complex32,
+    /// The converter's step, and its largest count.
+    converter: Option<(f32, f32)>,
+}
+
+impl FrontEnd {
+    pub fn new(mut rng: Rng) -> Self {
+        let dc_direction = phasor(rng.random());
+        Self { q_weights: (0.0, 1.0), dc_direction, dc: Complex32::ZERO, converter: None }
+    }
+
+    pub fn set(&mut self, impairments: &Impairments, signal: Signal) {
+        let gain = from_db(impairments.iq_gain_db).sqrt();
+        let (sin, cos) = impairments.iq_skew_deg.to_radians().sin_cos();
+        self.q_weights = ((gain * sin) as f32, (gain * cos) as f32);
+        self.dc = self.dc_direction * (impairments.dc_offset * signal.power.sqrt()) as f32;
+        let power = signal.power + signal.noise_power(impairments);
+        let full_scale = (power * from_db(impairments.adc_headroom_db)).sqrt();
+        self.converter = impairments.adc_bits.map(|bits| {
+            let largest = f64::from((1 << (bits - 1)) - 1);
+            ((full_scale / largest) as f32, largest as f32)
+        });
+    }
+
+    pub fn apply(&self, samples: &mut [Complex32]) {
+        if self.q_weights != (0.0, 1.0) || self.dc != Complex32::ZERO {
+            let (of_i, of_q) = self.q_weights;
+            for x in samples.iter_mut() {
+                *x = Complex32::new(x.re, of_i * x.re + of_q * x.im) + self.dc;
+            }
+        }
+        if let Some((step, largest)) = self.converter {
+            vectorised!(quantise(bytemuck::cast_slice_mut(samples), step, largest));
+        }
+    }
+}
+
+#[inline(always)]
+fn quantise(values: &mut [f32], step: f32, largest: f32) {
+    for value in values {
+        *value = (*value / step).round_ties_even().clamp(-largest, largest) * step;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::channel::tests::*;
+
+    #[test]
+    fn imbalance_makes_an_image_and_dc_a_line() {
+        let output = run(&tone(0.1, 1000), |i| {
+            (i.iq_gain_db, i.iq_skew_deg, i.dc_offset) = (0.3, 2.0, 0.18);
+        });
+        let line = |f| {
+            let products = output.iter().zip(tone(f, 1000)).map(|(y, x)| y * x.conj());
+            products.sum::<Complex32>().norm() / 1000.0
+        };
+        let (g, cos) = (10_f32.powf(0.3 / 20.0), 2_f32.to_radians().cos());
+        let image = ((1.0 - 2.0 * g * cos + g * g) / (1.0 + 2.0 * g * cos + g * g)).sqrt();
+        assert!((line(-0.1) / line(0.1) / image - 1.0).abs() < 1e-3);
+        assert!((line(0.0) - 0.18).abs() < 1e-5);
+    }
+
+    #[test]
+    fn the_converter_adds_a_twelfth_of_a_squared_step_and_clips() {
+        let (input, full_scale) = (gaussian(100_000), 10_f32.powf(14.0 / 20.0));
+        let output = run(&input, |i| i.adc_bits = Some(8));
+        let error = mean(input.iter().zip(&output).map(|(x, y)| (x - y).norm_sqr()));
+        assert!((error / f64::from(2.0 * (full_scale / 127.0).powi(2) / 12.0) - 1.0).abs() < 0.01);
+        let clipped = run(&[Complex32::new(9.0, -9.0)], |i| i.adc_bits = Some(8));
+        assert_close(&clipped, |_| Complex32::new(full_scale, -full_scale), 1e-5);
+    }
+}

@@ -1,0 +1,172 @@
+//! A seeded simulation of two radios and the air between them.
+//!
+//! Samples pass the transmitter's amplifier, the echoes, the clock, the fading and the carrier,
+//! then gain noise, and pass the receiver's mixer, its converter and its losses. Each stage draws
+//! from a generator of its own, so the output depends neither on how the input is chunked nor on
+//! which other stages are on.
+//!
+//! ```
+//! use gam_modem::Complex32;
+//! use gam_modem::channel::{Channel, Profile};
+//!
+//! let mut impairments = Profile::Hackrf.impairments();
+//! impairments.snr_db = Some(15.0);
+//! let mut channel = Channel::new(&impairments, 2.0, 1.0, 7)?;
+//! let mut received = Vec::new();
+//! channel.process(&[Complex32::ONE; 1000], &mut received);
+//! channel.finish(&mut received);
+//! assert_eq!(received.len(), 1000);
+//! # Ok::<(), gam_modem::Error>(())
+//! ```
+
+mod amplifier;
+mod carrier;
+mod clock;
+mod drops;
+mod echoes;
+mod fading;
+mod front_end;
+mod impairments;
+mod profile;
+
+#[cfg(test)]
+mod tests;
+
+use num_complex::Complex32;
+
+use crate::Result;
+use crate::dsp::from_db;
+use crate::dsp::noise::{self, Rng};
+use crate::error::require;
+
+pub use impairments::{Echo, Impairments};
+pub use profile::Profile;
+
+/// Samples that go through all the stages together, few enough to stay in the cache.
+const BLOCK_SAMPLES: usize = 1024;
+const MAX_SAMPLES_PER_SYMBOL: f64 = 100_000.0;
+/// The delay is emitted in one piece, so it has to fit in memory.
+const MAX_DELAY_SAMPLES: f64 = 1e7;
+
+/// The signal that the impairments are relative to.
+#[derive(Clone, Copy)]
+struct Signal {
+    samples_per_symbol: f64,
+    power: f64,
+}
+
+impl Signal {
+    /// The noise power in a sample. The matched filter keeps one part in `samples_per_symbol`.
+    fn noise_power(self, impairments: &Impairments) -> f64 {
+        impairments.snr_db.map_or(0.0, |db| self.power * self.samples_per_symbol / from_db(db))
+    }
+}
+
+/// A running channel.
+pub struct Channel {
+    signal: Signal,
+    amplifier: amplifier::Amplifier,
+    echoes: echoes::Echoes,
+    clock: clock::Clock,
+    fading: fading::Fading,
+    carrier: carrier::Carrier,
+    noise_power: f64,
+    noise: Rng,
+    front_end: front_end::FrontEnd,
+    drops: drops::Drops,
+    block: Vec<Complex32>,
+}
+
+impl Channel {
+    /// A channel for a signal at the centre of the band with this mean power in a sample, which
+    /// is also its power at the output. There may be 1 to 100,000 samples a symbol.
+    pub fn new(
+        impairments: &Impairments,
+        samples_per_symbol: f64,
+        signal_power: f64,
+        seed: u64,
+    ) -> Result<Self> {
+        impairments.validate()?;
+        require!(
+            (1.0..=MAX_SAMPLES_PER_SYMBOL).contains(&samples_per_symbol),
+            "the channel takes 1 to {MAX_SAMPLES_PER_SYMBOL} samples a symbol, not \
+             {samples_per_symbol}"
+        );
+        require!(
+            (1e-30..=1e30).contains(&signal_power),
+            "the channel sets its levels by the signal's power, which is {signal_power}; give it a \
+             signal with a power from 1e-30 to 1e30"
+        );
+        let delay_samples = impairments.delay_symbols * samples_per_symbol;
+        require!(
+            delay_samples <= MAX_DELAY_SAMPLES,
+            "the delay comes to {delay_samples} samples; keep it within {MAX_DELAY_SAMPLES}"
+        );
+        // Far from the small stream numbers that a caller may use with the same seed.
+        let rng = |stage: u64| noise::seeded(seed, 0xC4A7 << 48 | stage);
+        let mut channel = Self {
+            signal: Signal { samples_per_symbol, power: signal_power },
+            amplifier: amplifier::Amplifier::default(),
+            echoes: echoes::Echoes::new(rng(0)),
+            clock: clock::Clock::new(delay_samples),
+            fading: fading::Fading::new(rng(1)),
+            carrier: carrier::Carrier::new(impairments.carrier_phase_deg, rng(2)),
+            noise_power: 0.0,
+            noise: rng(3),
+            front_end: front_end::FrontEnd::new(rng(4)),
+            drops: drops::Drops::new(rng(5)),
+            block: Vec::new(),
+        };
+        channel.set(impairments)?;
+        Ok(channel)
+    }
+
+    /// Changes the impairments from the next sample on, with no jump in carrier phase or timing.
+    /// The delay and the carrier's starting phase therefore stay as they were.
+    pub fn set(&mut self, impairments: &Impairments) -> Result<()> {
+        impairments.validate()?;
+        self.amplifier.set(impairments, self.signal);
+        self.echoes.set(impairments, self.signal);
+        self.clock.set(impairments);
+        self.fading.set(impairments, self.signal);
+        self.carrier.set(impairments, self.signal);
+        self.noise_power = self.signal.noise_power(impairments);
+        self.front_end.set(impairments, self.signal);
+        self.drops.set(impairments, self.signal);
+        Ok(())
+    }
+
+    /// Appends what the receiver records. Echoes and clock each hold back a dozen samples.
+    pub fn process(&mut self, input: &[Complex32], output: &mut Vec<Complex32>) {
+        for block in input.chunks(BLOCK_SAMPLES) {
+            let start = output.len();
+            self.block.clear();
+            self.block.extend_from_slice(block);
+            self.amplifier.apply(&mut self.block);
+            self.echoes.apply(&mut self.block);
+            self.clock.process(&self.block, output);
+            self.receive(output, start);
+        }
+    }
+
+    /// Ends the stream: appends the samples held back and the tail of the echoes.
+    pub fn finish(&mut self, output: &mut Vec<Complex32>) {
+        let start = output.len();
+        self.clock.process(&self.echoes.finish(), output);
+        self.clock.finish(output);
+        self.receive(output, start);
+    }
+
+    /// The stages that run on the receiver's clock, in place from `start` on.
+    fn receive(&mut self, output: &mut Vec<Complex32>, start: usize) {
+        let samples = &mut output[start..];
+        self.fading.apply(samples);
+        self.carrier.apply(samples);
+        if self.noise_power > 0.0 {
+            noise::add(samples, self.noise_power, &mut self.noise);
+        }
+        self.front_end.apply(samples);
+        let kept = self.drops.apply(samples);
+        output.truncate(start + kept);
+    }
+}

@@ -1,0 +1,127 @@
+//! Tests of the whole chain, and the helpers that each stage's tests share.
+
+pub use super::{Channel, Echo, Impairments, Profile};
+pub use crate::Complex32;
+use crate::dsp::noise;
+pub(crate) use crate::dsp::phasor;
+
+pub const SPS: f64 = 4.0;
+
+pub fn tone(cycles_per_sample: f64, len: usize) -> Vec<Complex32> {
+    (0..len).map(|n| phasor(cycles_per_sample * n as f64)).collect()
+}
+
+pub fn gaussian(len: usize) -> Vec<Complex32> {
+    let mut rng = noise::seeded(1, 0);
+    (0..len).map(|_| noise::gaussian(&mut rng)).collect()
+}
+
+pub fn mean(values: impl Iterator<Item = f32>) -> f64 {
+    let (sum, count) = values.fold((0.0, 0.0), |(sum, n), x| (sum + f64::from(x), n + 1.0));
+    sum / count
+}
+
+pub fn assert_close(got: &[Complex32], expected: impl Fn(usize) -> Complex32, tolerance: f32) {
+    assert!(!got.is_empty());
+    for (n, y) in got.iter().enumerate() {
+        assert!((y - expected(n)).norm() < tolerance, "sample {n}: {y}, not {}", expected(n));
+    }
+}
+
+/// Passes a signal of unit power through a channel, in chunks.
+pub fn pass(with: &Impairments, seed: u64, input: &[Complex32], chunk: usize) -> Vec<Complex32> {
+    let (mut channel, mut output) = (Channel::new(with, SPS, 1.0, seed).unwrap(), Vec::new());
+    input.chunks(chunk).for_each(|piece| channel.process(piece, &mut output));
+    channel.finish(&mut output);
+    output
+}
+
+/// Passes it through a channel that is clean but for what `choose` sets.
+pub fn run(input: &[Complex32], choose: impl FnOnce(&mut Impairments)) -> Vec<Complex32> {
+    let mut impairments = Impairments::default();
+    choose(&mut impairments);
+    pass(&impairments, 1, input, usize::MAX)
+}
+
+fn everything() -> Impairments {
+    Impairments {
+        snr_db: Some(10.0),
+        delay_symbols: 3.3,
+        rician_k_db: Some(6.0),
+        amplifier_backoff_db: Some(8.0),
+        drop_interval_symbols: Some(500.0),
+        drop_samples: 33,
+        ..Profile::Room.impairments()
+    }
+}
+
+#[test]
+fn the_default_changes_nothing() {
+    assert_eq!(run(&gaussian(3000), |_| {}), gaussian(3000));
+}
+
+#[test]
+fn noise_follows_the_signal_s_power_and_the_oversampling() {
+    let impairments = Impairments { snr_db: Some(10.0), ..Impairments::default() };
+    let (mut channel, mut noise) = (Channel::new(&impairments, 2.5, 0.04, 1).unwrap(), Vec::new());
+    channel.process(&vec![Complex32::ZERO; 200_000], &mut noise);
+    assert!((mean(noise.iter().map(|x| x.norm_sqr())) / (0.04 * 2.5 / 10.0) - 1.0).abs() < 0.01);
+}
+
+#[test]
+fn the_output_depends_on_the_seed_and_not_on_the_chunks() {
+    let input = gaussian(20_000);
+    let whole = pass(&everything(), 1, &input, usize::MAX);
+    for chunk in [1, 7, 1025] {
+        assert!(whole == pass(&everything(), 1, &input, chunk), "chunks of {chunk}");
+    }
+    assert!(whole != pass(&everything(), 2, &input, usize::MAX));
+}
+
+#[test]
+fn setting_the_same_impairments_again_changes_nothing() {
+    let (input, mut output) = (gaussian(20_000), Vec::new());
+    let mut channel = Channel::new(&everything(), SPS, 1.0, 1).unwrap();
+    for piece in input.chunks(900) {
+        channel.process(piece, &mut output);
+        channel.set(&everything()).unwrap();
+    }
+    channel.finish(&mut output);
+    assert!(output == pass(&everything(), 1, &input, usize::MAX));
+}
+
+#[test]
+fn stages_come_and_go_without_a_jump() {
+    let clean = Impairments::default();
+    let changed = Impairments {
+        clock_ppm: 300.0,
+        carrier_offset: 0.004,
+        rician_k_db: Some(10.0),
+        echoes: vec![Echo::new(2.2, -50.0)],
+        ..clean.clone()
+    };
+    let (mut channel, mut output) = (Channel::new(&clean, SPS, 1.0, 1).unwrap(), Vec::new());
+    for (piece, next) in tone(0.1, 8000).chunks(1333).zip([&changed, &clean].iter().cycle()) {
+        channel.process(piece, &mut output);
+        channel.set(next).unwrap();
+    }
+    let steps: Vec<_> = output.windows(2).map(|pair| pair[1] / pair[0]).collect();
+    assert_close(&steps, |_| phasor(0.1), 0.02);
+    assert!((steps[2400].arg() - phasor(0.1 * 1.0003 + 0.001).arg()).abs() < 1e-3);
+}
+
+#[test]
+fn impossible_settings_are_refused_by_name() {
+    let refusal = |json: &str, sps, power| {
+        let impairments = serde_json::from_str(json).unwrap();
+        Channel::new(&impairments, sps, power, 1).err().unwrap().to_string()
+    };
+    assert!(refusal(r#"{"adc_bits": 0}"#, 2.0, 1.0).contains("2 to 24 bits"));
+    assert!(
+        refusal(r#"{"echoes": [{"delay_symbols": -1, "level_db": 0}]}"#, 2.0, 1.0).contains("echo")
+    );
+    assert!(refusal(r#"{"delay_symbols": 1e6}"#, 32.0, 1.0).contains("delay"));
+    assert!(refusal("{}", f64::NAN, 1.0).contains("samples a symbol"));
+    assert!(refusal("{}", 2.0, 0.0).contains("power"));
+    assert!(Impairments { clock_ppm: f64::NAN, ..Impairments::default() }.validate().is_err());
+}
