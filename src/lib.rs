@@ -7,6 +7,7 @@ mod simd;
 pub mod channel;
 pub mod constellation;
 pub mod iq;
+pub mod radio;
 
 #[doc(hidden)]
 pub mod cli;

@@ -3,9 +3,11 @@
 //! Data and results go to standard output, logs and progress to standard error. The exit status
 //! is 0 for success, 1 for lost data or a failure, and 2 for wrong usage.
 
+mod devices;
 mod impairments;
 mod numbers;
 mod output;
+mod radio;
 
 use std::io::IsTerminal;
 use std::process::ExitCode;
@@ -31,6 +33,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// List the attached radios
+    Devices(devices::Args),
     /// Print a completion script for a shell
     #[command(
         after_help = "Example:\n  gam completions bash > ~/.local/share/bash-completion/completions/gam"
@@ -41,6 +45,7 @@ enum Command {
 impl Command {
     fn run(self) -> Result<()> {
         match self {
+            Self::Devices(args) => devices::run(args),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Cli::command(), "gam", &mut script);

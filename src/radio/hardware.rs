@@ -1,0 +1,78 @@
+//! The boundary to the C library. Everything above it is plain Rust, built and tested without it.
+
+use std::fmt;
+use std::time::Duration;
+
+use num_complex::Complex32;
+
+use super::Capabilities;
+use super::address::Address;
+use super::gains::Gains;
+use crate::Result;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    Receive,
+    Transmit,
+}
+
+impl fmt::Display for Direction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(if *self == Self::Receive { "receive" } else { "transmit" })
+    }
+}
+
+/// An open radio.
+pub trait Hardware {
+    fn driver_key(&self) -> String;
+    fn channels(&self, direction: Direction) -> Result<usize>;
+    fn capabilities(&self, direction: Direction, channel: usize) -> Result<Capabilities>;
+    fn into_port(self: Box<Self>, direction: Direction, channel: usize) -> Box<dyn Port>;
+}
+
+/// One channel in one direction. Setters return what the driver reads back.
+pub trait Port {
+    fn set_sample_rate(&self, hz: f64) -> Result<f64>;
+    fn set_bandwidth(&self, hz: f64) -> Result<f64>;
+    /// A non-zero `lo_offset_hz` asks the radio to move its oscillator and shift the signal back.
+    fn set_frequency(&self, hz: f64, lo_offset_hz: f64) -> Result<f64>;
+    fn set_antenna(&self, name: &str) -> Result<()>;
+    /// Also switches automatic gain off, which would change the level within a frame.
+    fn set_gains(&self, gains: &Gains) -> Result<()>;
+    fn stage_gain_db(&self, stage: &str) -> Result<f64>;
+    /// The bias is switched off again when the port or its stream is dropped.
+    fn set_bias(&mut self, setting: &'static str, on: bool) -> Result<()>;
+    fn start_receiving(self: Box<Self>, args: &Address) -> Result<Box<dyn Input>>;
+    fn start_transmitting(self: Box<Self>) -> Result<Box<dyn Output>>;
+}
+
+/// A running receive stream, which closes when dropped.
+pub trait Input: Send {
+    /// The driver's transfer size in samples, at least 1.
+    fn mtu(&self) -> usize;
+    fn read(&mut self, samples: &mut [Complex32], timeout: Duration) -> Moved;
+}
+
+/// A running transmit stream, which closes when dropped and discards what it still holds.
+pub trait Output: Send {
+    /// The driver's transfer size in samples, at least 1.
+    fn mtu(&self) -> usize;
+    fn write(&mut self, samples: &[Complex32], end_burst: bool, timeout: Duration) -> Moved;
+    /// The next event, without waiting: a fault, or whether it confirms the end of a burst.
+    fn status(&mut self) -> std::result::Result<bool, Fault>;
+}
+
+/// How many samples a read or a write moved.
+pub type Moved = std::result::Result<usize, Fault>;
+
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only a driver raises these"))]
+pub enum Fault {
+    Timeout,
+    Overflow,
+    Underflow,
+    Corruption,
+    Unsupported,
+    /// The stream is beyond use, for this reason.
+    Broken(String),
+}

@@ -1,0 +1,309 @@
+//! Transmitting.
+//!
+//! Samples are gathered into whole transfers: a HackRF never sends a part-filled one, and its
+//! driver can repeat samples when a write spans two. A burst runs from a write to the next flush,
+//! which fills the last transfer with silence and flags it. Closing a stream discards what is
+//! queued, so the end is pushed out with more silence, and the driver's confirmation awaited.
+
+use std::time::{Duration, Instant};
+
+use num_complex::Complex32;
+
+use super::family::Padding;
+use super::hardware::{Direction, Fault, Output};
+use super::watchdog::{TIMEOUT, Watchdog};
+use super::{Counters, Settings, Tuning, setup};
+use crate::Result;
+
+/// The least silence at the start, while the synthesiser settles.
+const LEAD_S: f64 = 0.1;
+/// Silence before a later burst, while the radio switches back to transmitting.
+const RESUME_S: f64 = 0.001;
+/// The least silence after a burst, to empty the radio's interpolating filters.
+const TAIL_SAMPLES: usize = 256;
+/// Bounds one round of polling, against a driver that always has something to say.
+const MAX_EVENTS: usize = 64;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Burst {
+    /// Only the lead-in has been sent.
+    Awaited,
+    /// The driver has yet to get a sample of this burst, so running dry harms nothing.
+    Starting,
+    Running,
+    Ended,
+}
+
+/// A transmitting radio.
+///
+/// Dropping it stops the transmission at once. Call [`finish`](Self::finish) to send what is
+/// still queued.
+pub struct Sink {
+    output: Box<dyn Output>,
+    tuning: Tuning,
+    padding: Padding,
+    counters: Counters,
+    watchdog: Watchdog,
+    /// Less than one transfer, between calls.
+    pending: Vec<Complex32>,
+    burst: Burst,
+    unconfirmed_bursts: u64,
+    reports_status: bool,
+}
+
+impl Sink {
+    /// Sets the radio up, starts transmitting and leads in with silence.
+    pub fn open(settings: &Settings) -> Result<Self> {
+        let ready = setup::open(settings, Direction::Transmit)?;
+        let output = ready.port.start_transmitting()?;
+        Self::start(output, ready.label, ready.tuning, ready.family.padding())
+    }
+
+    fn start(
+        output: Box<dyn Output>,
+        label: String,
+        tuning: Tuning,
+        padding: Padding,
+    ) -> Result<Self> {
+        let mtu = output.mtu();
+        let mut sink = Self {
+            output,
+            tuning,
+            padding,
+            counters: Counters::default(),
+            watchdog: Watchdog::new(label, mtu, tuning.sample_rate_hz),
+            pending: Vec::with_capacity(mtu),
+            burst: Burst::Awaited,
+            unconfirmed_bursts: 0,
+            reports_status: true,
+        };
+        let lead_mtus = sink.samples_in(LEAD_S).div_ceil(mtu).max(padding.lead_mtus);
+        sink.write_silence(lead_mtus * mtu, false)?;
+        Ok(sink)
+    }
+
+    /// Queues all the samples, waiting while the radio is full.
+    ///
+    /// I and Q are each held within ±1, and NaN becomes zero. A radio that takes nothing for 2 s
+    /// is an error.
+    pub fn write(&mut self, mut samples: &[Complex32]) -> Result<()> {
+        if samples.is_empty() {
+            return Ok(());
+        }
+        if self.burst == Burst::Ended {
+            self.write_silence(self.samples_in(RESUME_S), false)?;
+        }
+        if self.burst != Burst::Running {
+            self.burst = Burst::Starting;
+        }
+        while !samples.is_empty() {
+            let (piece, rest) = samples.split_at(self.room().min(samples.len()));
+            let start = self.pending.len();
+            self.pending.extend(piece.iter().map(|x| Complex32::new(limit(x.re), limit(x.im))));
+            let changed = piece.iter().zip(&self.pending[start..]).filter(|(x, y)| x != y);
+            self.counters.clipped += changed.count() as u64;
+            self.counters.samples += piece.len() as u64;
+            if self.room() == 0 {
+                self.send(false)?;
+            }
+            samples = rest;
+        }
+        Ok(())
+    }
+
+    /// Ends the burst, so that everything written reaches the air without further calls.
+    ///
+    /// Call it before a pause and only between frames, because it inserts silence.
+    pub fn flush(&mut self) -> Result<()> {
+        if self.burst == Burst::Ended { Ok(()) } else { self.end_burst(0) }
+    }
+
+    /// Waits until everything written has reached the air, and closes the stream.
+    pub fn finish(mut self) -> Result<Counters> {
+        self.end_burst(self.padding.drain_mtus)?;
+        let deadline = Instant::now() + self.padding.confirmation;
+        while self.unconfirmed_bursts > 0 && Instant::now() < deadline {
+            self.poll_status()?;
+            std::thread::sleep(Duration::from_millis(2));
+        }
+        Ok(self.counters)
+    }
+
+    /// The rates and the shift that the transmitter has to use.
+    pub fn tuning(&self) -> Tuning {
+        self.tuning
+    }
+
+    /// What has happened so far.
+    pub fn counters(&self) -> Counters {
+        self.counters
+    }
+
+    fn samples_in(&self, seconds: f64) -> usize {
+        (seconds * self.tuning.sample_rate_hz).ceil() as usize
+    }
+
+    fn room(&self) -> usize {
+        self.output.mtu() - self.pending.len()
+    }
+
+    fn end_burst(&mut self, extra_mtus: usize) -> Result<()> {
+        let (held, mtu) = (self.pending.len(), self.output.mtu());
+        let fill = (held + TAIL_SAMPLES).next_multiple_of(mtu) - held;
+        self.write_silence(fill, extra_mtus == 0)?;
+        self.burst = Burst::Ended;
+        self.write_silence(extra_mtus * mtu, true)
+    }
+
+    fn write_silence(&mut self, mut count: usize, ends_burst: bool) -> Result<()> {
+        while count > 0 {
+            let piece = self.room().min(count);
+            self.pending.resize(self.pending.len() + piece, Complex32::ZERO);
+            count -= piece;
+            if self.room() == 0 {
+                self.send(ends_burst && count == 0)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Hands the pending transfer to the driver.
+    fn send(&mut self, ends_burst: bool) -> Result<()> {
+        while !self.pending.is_empty() {
+            match self.output.write(&self.pending, ends_burst, TIMEOUT) {
+                Ok(0) | Err(Fault::Timeout) => {
+                    self.counters.timeouts += 1;
+                    self.watchdog.stalled(Fault::Timeout)?;
+                }
+                Ok(count) => {
+                    self.counters.partial_writes += u64::from(count < self.pending.len());
+                    self.pending.drain(..count.min(self.pending.len()));
+                    self.watchdog.progressed();
+                }
+                Err(fault) => {
+                    self.count(&fault);
+                    self.watchdog.stalled(fault)?;
+                }
+            }
+        }
+        self.unconfirmed_bursts += u64::from(ends_burst);
+        self.poll_status()?;
+        if self.burst == Burst::Starting {
+            self.burst = Burst::Running;
+        }
+        Ok(())
+    }
+
+    /// Underflows are reported only here, never by a write.
+    fn poll_status(&mut self) -> Result<()> {
+        for _ in 0..if self.reports_status { MAX_EVENTS } else { 0 } {
+            match self.output.status() {
+                Ok(confirmed) => {
+                    self.unconfirmed_bursts =
+                        self.unconfirmed_bursts.saturating_sub(confirmed.into());
+                }
+                Err(Fault::Timeout) => break,
+                Err(Fault::Unsupported) => {
+                    self.reports_status = false;
+                    break;
+                }
+                Err(fault @ Fault::Broken(_)) => return self.watchdog.stalled(fault),
+                Err(fault) => self.count(&fault),
+            }
+        }
+        Ok(())
+    }
+
+    fn count(&mut self, fault: &Fault) {
+        match fault {
+            Fault::Underflow if self.burst == Burst::Running => self.counters.underflows += 1,
+            Fault::Corruption => self.counters.corruptions += 1,
+            _ => {}
+        }
+    }
+}
+
+/// Past full scale, a HackRF's driver wraps round to the opposite sign.
+fn limit(value: f32) -> f32 {
+    if value.is_nan() { 0.0 } else { value.clamp(-1.0, 1.0) }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::mpsc::{Receiver, Sender, channel};
+
+    use super::super::family::Family;
+    use super::super::hardware::Moved;
+    use super::*;
+
+    const MTU: usize = 1000;
+
+    /// Passes on each write with its flag, and has always just run dry.
+    struct Recorder {
+        writes: Sender<(Vec<Complex32>, bool)>,
+        dry: bool,
+    }
+
+    impl Output for Recorder {
+        fn mtu(&self) -> usize {
+            MTU
+        }
+
+        fn write(&mut self, samples: &[Complex32], end_burst: bool, _: Duration) -> Moved {
+            self.writes.send((samples.to_vec(), end_burst)).unwrap();
+            self.dry = true;
+            Ok(samples.len())
+        }
+
+        fn status(&mut self) -> std::result::Result<bool, Fault> {
+            Err(if std::mem::take(&mut self.dry) { Fault::Underflow } else { Fault::Timeout })
+        }
+    }
+
+    fn hackrf() -> (Sink, Receiver<(Vec<Complex32>, bool)>) {
+        let (writes, written) = channel();
+        let tuning =
+            Tuning { sample_rate_hz: 1e4, symbol_rate_hz: 1e3, frequency_hz: 1e9, shift_hz: 0.0 };
+        let output = Box::new(Recorder { writes, dry: false });
+        (Sink::start(output, "test".into(), tuning, Family::HackRf.padding()).unwrap(), written)
+    }
+
+    #[test]
+    fn a_hackrf_gets_whole_transfers_and_twenty_more_of_silence() {
+        for len in [1, MTU - 1, MTU, 2 * MTU + 1] {
+            let (mut sink, written) = hackrf();
+            vec![Complex32::ONE; len].chunks(333).for_each(|piece| sink.write(piece).unwrap());
+            sink.finish().unwrap();
+            let (transfers, flags): (Vec<_>, Vec<_>) = written.iter().unzip();
+            assert!(transfers.iter().all(|transfer| transfer.len() == MTU));
+            assert_eq!(flags.iter().position(|&flag| flag), Some(flags.len() - 1));
+            let air = transfers.concat();
+            let loud: Vec<_> = (0..air.len()).filter(|&n| air[n] != Complex32::ZERO).collect();
+            assert_eq!(loud, Vec::from_iter(15 * MTU..15 * MTU + len));
+            assert!(air.len() >= (15 + len.div_ceil(MTU) + 20) * MTU);
+        }
+    }
+
+    #[test]
+    fn a_flush_sends_the_rest_once() {
+        let (mut sink, written) = hackrf();
+        sink.write(&[Complex32::new(1.2, -9.0), Complex32::new(f32::NAN, 0.5)]).unwrap();
+        sink.flush().unwrap();
+        sink.flush().unwrap();
+        let after_lead: Vec<_> = written.try_iter().skip(15).collect();
+        let [(transfer, true)] = &after_lead[..] else { panic!("not one flagged transfer") };
+        assert_eq!(transfer[..2], [Complex32::new(1.0, -1.0), Complex32::new(0.0, 0.5)]);
+        assert_eq!((sink.counters().clipped, sink.counters().samples), (2, 2));
+    }
+
+    #[test]
+    fn running_dry_counts_only_within_a_burst() {
+        let (mut sink, _written) = hackrf();
+        for _ in 0..2 {
+            sink.write(&[Complex32::ONE; 3 * MTU + 10]).unwrap();
+            sink.flush().unwrap();
+        }
+        // Four transfers a burst, so three places for a gap.
+        assert_eq!(sink.finish().unwrap().underflows, 6);
+    }
+}
