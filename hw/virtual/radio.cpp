@@ -1,0 +1,263 @@
+// A SoapySDR module with a file for an antenna: driver=gam_virtual,air=FILE.
+//
+// Transmitting writes the file as cf32. Receiving reads it, and then silence. Like real radios it
+// wraps samples past full scale and discards its transmit queue when the stream closes. Further
+// device arguments, listed in hw/README.md, make it misbehave at fixed counts, so that a test sees
+// the same faults on every run.
+
+#include <SoapySDR/Device.hpp>
+#include <SoapySDR/Formats.hpp>
+#include <SoapySDR/Registry.hpp>
+
+#include <algorithm>
+#include <chrono>
+#include <cmath>
+#include <complex>
+#include <deque>
+#include <fstream>
+#include <map>
+#include <stdexcept>
+#include <thread>
+
+namespace {
+
+using Sample = std::complex<float>;
+using Clock = std::chrono::steady_clock;
+using SoapySDR::Kwargs;
+using SoapySDR::Range;
+using SoapySDR::RangeList;
+using Names = std::vector<std::string>;
+
+constexpr char DRIVER[] = "gam_virtual";
+
+std::string text(const Kwargs &args, const std::string &key) {
+    const auto found = args.find(key);
+    return found == args.end() ? "" : found->second;
+}
+
+size_t number(const Kwargs &args, const std::string &key, size_t otherwise = 0) {
+    const std::string digits = text(args, key);
+    if (digits.size() > 15 || digits.find_first_not_of("0123456789") != std::string::npos)
+        throw std::invalid_argument(key + " must be a whole number of up to 15 digits");
+    return digits.empty() ? otherwise : std::stoull(digits);
+}
+
+void sleep_s(double seconds) { std::this_thread::sleep_for(std::chrono::duration<double>(seconds)); }
+
+// True on every nth call, and never if n is 0.
+struct Every {
+    size_t n, calls = 0;
+    bool operator()() { return n != 0 && ++calls % n == 0; }
+};
+
+class Radio : public SoapySDR::Device {
+  public:
+    explicit Radio(const Kwargs &args)
+        : air_path(text(args, "air")), mtu(std::max<size_t>(1, number(args, "mtu", 4096))),
+          most_per_call(std::clamp<size_t>(number(args, "partial", mtu), 1, mtu)),
+          queue_samples(number(args, "queue", 16 * mtu)), ring_ms(number(args, "ring_ms", 1000)),
+          clock_hz(number(args, "clock")), tune_step_hz(number(args, "tune_step")),
+          vanish_after(number(args, "vanish_after", SIZE_MAX)),
+          vanishes_loudly(number(args, "vanish_error") != 0), paced(number(args, "pace") != 0),
+          honours_bursts(number(args, "bursts", 1) != 0), transmits(number(args, "tx", 1) != 0),
+          times_out{number(args, "timeout_every")}, overflows{number(args, "overflow_every")},
+          underflows{number(args, "underflow_every")} {
+        if (args.count("log") != 0) log.open(text(args, "log"), std::ios::app);
+        log.precision(15);
+    }
+
+    std::string getDriverKey() const override { return DRIVER; }
+    std::string getHardwareKey() const override { return "file"; }
+    size_t getNumChannels(int direction) const override {
+        return direction == SOAPY_SDR_RX || transmits ? 1 : 0;
+    }
+
+    Names listAntennas(int, size_t) const override { return {"A", "B"}; }
+    void setAntenna(int, size_t, const std::string &name) override { note("antenna", name); }
+
+    bool hasGainMode(int direction, size_t) const override { return direction == SOAPY_SDR_RX; }
+    void setGainMode(int, size_t, bool automatic) override { note("agc", automatic); }
+    Names listGains(int, size_t) const override { return {"RF", "IF"}; }
+    Range getGainRange(int, size_t, const std::string &) const override { return {0, 30}; }
+    void setGain(int, size_t, const std::string &stage, double db) override {
+        note(stage, gains_db[stage] = db);
+    }
+    double getGain(int, size_t, const std::string &stage) const override {
+        return gains_db.at(stage);
+    }
+
+    RangeList getFrequencyRange(int, size_t) const override { return {{50e6, 6e9}}; }
+    void setFrequency(int, size_t, double hz, const Kwargs &) override {
+        frequency_hz = tune_step_hz == 0 ? hz : std::round(hz / tune_step_hz) * tune_step_hz;
+        note("frequency", frequency_hz);
+    }
+    double getFrequency(int, size_t) const override { return frequency_hz; }
+
+    RangeList getSampleRateRange(int, size_t) const override { return {{100e3, 20e6}}; }
+    void setSampleRate(int, size_t, double hz) override {
+        rate_hz = clock_hz == 0 ? hz : clock_hz / std::max(1.0, std::round(clock_hz / hz));
+        bandwidth_hz = rate_hz;
+        note("rate", rate_hz);
+    }
+    double getSampleRate(int, size_t) const override { return rate_hz; }
+
+    RangeList getBandwidthRange(int, size_t) const override { return {{100e3, 20e6}}; }
+    void setBandwidth(int, size_t, double hz) override { note("bandwidth", bandwidth_hz = hz); }
+    double getBandwidth(int, size_t) const override { return bandwidth_hz; }
+
+    Names getStreamFormats(int, size_t) const override { return {SOAPY_SDR_CF32}; }
+    size_t getStreamMTU(SoapySDR::Stream *) const override { return mtu; }
+
+    SoapySDR::Stream *setupStream(int direction, const std::string &format,
+                                  const std::vector<size_t> &, const Kwargs &) override {
+        if (format != SOAPY_SDR_CF32) throw std::invalid_argument("the only format is CF32");
+        if (air.is_open()) throw std::runtime_error("a stream is already open");
+        air.open(air_path, std::ios::binary | (direction == SOAPY_SDR_TX ? std::ios::out : std::ios::in));
+        if (!air.is_open()) throw std::runtime_error("cannot open air='" + air_path + "'");
+        return reinterpret_cast<SoapySDR::Stream *>(this);
+    }
+
+    void closeStream(SoapySDR::Stream *) override {
+        note("close", queue.size());
+        queue.clear();
+        air.close();
+    }
+
+    int activateStream(SoapySDR::Stream *, int, long long, size_t) override {
+        active = true;
+        start = Clock::now();
+        moved = 0;
+        note("active", 1);
+        return 0;
+    }
+
+    int deactivateStream(SoapySDR::Stream *, int, long long) override {
+        active = false;
+        note("active", 0);
+        return 0;
+    }
+
+    int readStream(SoapySDR::Stream *, void *const *buffers, size_t wanted, int &flags, long long &,
+                   long timeout_us) override {
+        flags = 0;
+        if (const int fault = obstacle(timeout_us)) return fault;
+        const size_t count = std::min(wanted, most_per_call);
+        if (paced && -ahead_s(0) > ring_ms * 1e-3) return lose(size_t(-ahead_s(0) * rate_hz / 2));
+        if (!wait(ahead_s(count), timeout_us)) return SOAPY_SDR_TIMEOUT;
+        if (overflows()) return lose(mtu);
+        auto *samples = static_cast<Sample *>(buffers[0]);
+        air.read(reinterpret_cast<char *>(samples), count * sizeof(Sample));
+        std::fill(samples + air.gcount() / sizeof(Sample), samples + count, Sample());
+        moved += count;
+        return int(count);
+    }
+
+    int writeStream(SoapySDR::Stream *, const void *const *buffers, size_t offered, int &flags,
+                    long long, long timeout_us) override {
+        if (const int fault = obstacle(timeout_us)) return fault;
+        const bool ran_dry = paced && ahead_s(0) < 0;
+        if (ran_dry) start = Clock::now() - to_duration(moved / rate_hz);
+        if (!wait(ahead_s(0) - queue_samples / rate_hz, timeout_us)) return SOAPY_SDR_TIMEOUT;
+        if (underflows() || (ran_dry && !queue.empty())) events.push_back(SOAPY_SDR_UNDERFLOW);
+        const size_t count = std::min(offered, most_per_call);
+        const auto *samples = static_cast<const Sample *>(buffers[0]);
+        for (size_t i = 0; i < count; i++)
+            queue.emplace_back(wrap(samples[i].real()), wrap(samples[i].imag()));
+        moved += count;
+        const bool ends = honours_bursts && (flags & SOAPY_SDR_END_BURST) != 0 && count == offered;
+        radiate(ends ? 0 : queue_samples);
+        if (ends) events.push_back(0);
+        return air ? int(count) : SOAPY_SDR_STREAM_ERROR;
+    }
+
+    int readStreamStatus(SoapySDR::Stream *, size_t &, int &flags, long long &,
+                         long timeout_us) override {
+        if (!honours_bursts) return SOAPY_SDR_NOT_SUPPORTED;
+        if (events.empty()) {
+            sleep_s(timeout_us * 1e-6);
+            return SOAPY_SDR_TIMEOUT;
+        }
+        const int event = events.front();
+        events.pop_front();
+        flags = event == 0 ? SOAPY_SDR_END_BURST : 0;
+        return event;
+    }
+
+  private:
+    template <typename Value> void note(const std::string &name, const Value &value) {
+        log << name << ' ' << value << std::endl;
+    }
+
+    static float wrap(float value) { return std::abs(value) <= 1 ? value : std::remainder(value, 2.0f); }
+
+    static Clock::duration to_duration(double seconds) {
+        return std::chrono::duration_cast<Clock::duration>(std::chrono::duration<double>(seconds));
+    }
+
+    // The error code that stops this read or write, or 0.
+    int obstacle(long timeout_us) {
+        const bool vanished = moved >= vanish_after;
+        if (vanished && vanishes_loudly) throw std::runtime_error("the virtual cable was pulled");
+        if (vanished || !active) {
+            sleep_s(timeout_us * 1e-6);
+            return SOAPY_SDR_TIMEOUT;
+        }
+        return times_out() ? SOAPY_SDR_TIMEOUT : 0;
+    }
+
+    // How far the stream would be ahead of real time after `more` samples.
+    double ahead_s(size_t more) const {
+        return (moved + more) / rate_hz - std::chrono::duration<double>(Clock::now() - start).count();
+    }
+
+    // Waits when paced, and says whether the timeout was long enough.
+    bool wait(double seconds, long timeout_us) const {
+        if (paced) sleep_s(std::min(seconds, timeout_us * 1e-6));
+        return !paced || seconds <= timeout_us * 1e-6;
+    }
+
+    int lose(size_t count) {
+        air.ignore(count * sizeof(Sample));
+        moved += count;
+        return SOAPY_SDR_OVERFLOW;
+    }
+
+    // Sends the queue to the air, but for its newest `keep` samples.
+    void radiate(size_t keep) {
+        if (queue.size() <= keep) return;
+        const std::vector<Sample> oldest(queue.begin(), queue.end() - keep);
+        queue.erase(queue.begin(), queue.end() - keep);
+        air.write(reinterpret_cast<const char *>(oldest.data()), oldest.size() * sizeof(Sample));
+        air.flush();
+    }
+
+    const std::string air_path;
+    const size_t mtu, most_per_call, queue_samples, ring_ms, clock_hz, tune_step_hz, vanish_after;
+    const bool vanishes_loudly, paced, honours_bursts, transmits;
+    Every times_out, overflows, underflows;
+
+    double frequency_hz = 100e6, rate_hz = 1e6, bandwidth_hz = 1e6;
+    std::map<std::string, double> gains_db{{"RF", 0}, {"IF", 0}};
+    std::fstream air;
+    std::ofstream log;
+    std::deque<Sample> queue;
+    // Status codes still to be read; 0 confirms the end of a burst.
+    std::deque<int> events;
+    bool active = false;
+    Clock::time_point start;
+    size_t moved = 0;
+};
+
+// SoapySDR shares one device among equal results, so each result keeps its arguments.
+SoapySDR::KwargsList find(const Kwargs &args) {
+    if (text(args, "absent") == "1") return {};
+    Kwargs found = args;
+    found["label"] = "Virtual radio";
+    return {found};
+}
+
+SoapySDR::Device *make(const Kwargs &args) { return new Radio(args); }
+
+const SoapySDR::Registry registration(DRIVER, find, make, SOAPY_SDR_ABI_VERSION);
+
+} // namespace

@@ -1,0 +1,250 @@
+//! The radio layer, through the real SoapySDR library and the virtual radio in `hw/virtual`.
+//!
+//! `hw/test.sh` builds that module and runs these tests, which are otherwise ignored.
+
+#![cfg(feature = "soapy")]
+
+use std::fs;
+use std::time::Duration;
+
+use gam_modem::radio::{self, Settings, Sink, Source};
+use gam_modem::{Complex32, Error};
+
+/// The virtual radio's transfer size.
+const MTU: usize = 4096;
+
+/// A folder for one virtual radio's air and log.
+struct Bench(tempfile::TempDir);
+
+impl Bench {
+    fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    fn with_air(samples: &[Complex32]) -> Self {
+        let bench = Self::new();
+        fs::write(bench.0.path().join("air.cf32"), bytemuck::cast_slice(samples)).unwrap();
+        bench
+    }
+
+    fn settings(&self, quirks: &str) -> Settings {
+        let folder = self.0.path().display();
+        let device = format!("driver=gam_virtual,air={folder}/air.cf32,log={folder}/log,{quirks}");
+        Settings::new(device, 915e6)
+    }
+
+    fn air(&self) -> Vec<Complex32> {
+        let bytes = fs::read(self.0.path().join("air.cf32")).unwrap();
+        bytes.chunks(size_of::<Complex32>()).map(bytemuck::pod_read_unaligned).collect()
+    }
+
+    fn log(&self) -> String {
+        fs::read_to_string(self.0.path().join("log")).unwrap_or_default()
+    }
+
+    /// The last value that the driver was given under this name.
+    fn last(&self, name: &str) -> Option<String> {
+        let prefix = format!("{name} ");
+        self.log().lines().rev().find_map(|line| Some(line.strip_prefix(&prefix)?.to_owned()))
+    }
+}
+
+/// Samples that are all different and never zero.
+fn ramp(len: usize) -> Vec<Complex32> {
+    (1..=len).map(|n| Complex32::new(n as f32 / 1_048_576.0, -0.5)).collect()
+}
+
+fn without_silence(samples: &[Complex32]) -> &[Complex32] {
+    let loud = |x: &Complex32| *x != Complex32::ZERO;
+    let first = samples.iter().position(loud).unwrap_or(0);
+    &samples[first..samples.iter().rposition(loud).map_or(0, |last| last + 1)]
+}
+
+fn receive(source: &mut Source, len: usize) -> gam_modem::Result<Vec<Complex32>> {
+    let (mut samples, mut filled) = (vec![Complex32::ZERO; len], 0);
+    while filled < len {
+        filled += source.read(&mut samples[filled..len.min(filled + 1500)])?;
+    }
+    Ok(samples)
+}
+
+#[test]
+#[ignore = "run hw/test.sh"]
+fn every_sample_reaches_the_air_once_whatever_the_driver_does() {
+    for quirks in ["", "partial=1000,timeout_every=7", "bursts=0", "mtu=100", "pace=1"] {
+        let (bench, samples) = (Bench::new(), ramp(50_001));
+        let mut sink = Sink::open(&bench.settings(quirks)).unwrap();
+        samples.chunks(777).for_each(|piece| sink.write(piece).unwrap());
+        let counters = sink.finish().unwrap();
+        let air = bench.air();
+        assert!(without_silence(&air) == samples, "{quirks}");
+        assert!(air[..400_000].iter().all(|x| *x == Complex32::ZERO), "{quirks}: no lead-in");
+        assert_eq!(counters.samples, 50_001);
+        assert_eq!(counters.partial_writes > 0, quirks.contains("partial"));
+        assert_eq!(counters.timeouts > 0, quirks.contains("timeout"));
+        assert!(bench.last("close").is_some());
+    }
+}
+
+#[test]
+#[ignore = "run hw/test.sh"]
+fn a_flush_puts_a_burst_on_the_air_while_the_stream_stays_open() {
+    let bench = Bench::new();
+    let mut sink = Sink::open(&bench.settings("partial=3000")).unwrap();
+    let mut seen = 0;
+    for len in [10, MTU, 3 * MTU - 1] {
+        sink.write(&ramp(len)).unwrap();
+        sink.flush().unwrap();
+        let air = bench.air();
+        assert!(without_silence(&air[seen..]) == ramp(len), "a burst of {len}");
+        seen = air.len();
+    }
+    assert_eq!(bench.last("active").unwrap(), "1");
+}
+
+#[test]
+#[ignore = "run hw/test.sh"]
+fn samples_past_full_scale_saturate_and_do_not_wrap() {
+    let bench = Bench::new();
+    let mut sink = Sink::open(&bench.settings("")).unwrap();
+    sink.write(&[Complex32::new(1.2, f32::NEG_INFINITY), Complex32::new(f32::NAN, 0.5)]).unwrap();
+    assert_eq!(sink.finish().unwrap().clipped, 2);
+    let expected = [Complex32::new(1.0, -1.0), Complex32::new(0.0, 0.5)];
+    assert_eq!(without_silence(&bench.air()), expected);
+}
+
+#[test]
+#[ignore = "run hw/test.sh"]
+fn underflows_are_counted() {
+    let bench = Bench::new();
+    let mut sink = Sink::open(&bench.settings("underflow_every=5")).unwrap();
+    sink.write(&ramp(21 * MTU)).unwrap();
+    // Twenty transfers follow the first.
+    assert_eq!(sink.counters().underflows, 4);
+}
+
+#[test]
+#[ignore = "run hw/test.sh"]
+fn short_reads_and_timeouts_lose_nothing() {
+    let bench = Bench::with_air(&ramp(50_000));
+    let mut source = Source::open(&bench.settings("partial=999,timeout_every=3")).unwrap();
+    assert!(receive(&mut source, 50_000).unwrap() == ramp(50_000));
+    let counters = source.counters();
+    assert_eq!((counters.samples, counters.overflows), (50_000, 0));
+    assert!(counters.timeouts > 0);
+}
+
+#[test]
+#[ignore = "run hw/test.sh"]
+fn an_overflow_is_counted_and_the_stream_goes_on() {
+    let air = ramp(8 * MTU);
+    let bench = Bench::with_air(&air);
+    let mut source = Source::open(&bench.settings("overflow_every=3")).unwrap();
+    let kept = [&air[..2 * MTU], &air[3 * MTU..5 * MTU], &air[6 * MTU..]].concat();
+    assert!(receive(&mut source, 6 * MTU).unwrap() == kept);
+    assert_eq!(source.counters().overflows, 2);
+}
+
+/// Only a lower bound is put on a time, so a slow machine cannot fail this.
+#[test]
+#[ignore = "run hw/test.sh"]
+fn the_backlog_shows_a_pause_and_recovers_from_the_overflow() {
+    let bench = Bench::with_air(&[]);
+    let mut source = Source::open(&bench.settings("pace=1,ring_ms=100")).unwrap();
+    std::thread::sleep(Duration::from_millis(300));
+    assert!(source.backlog_s() >= 0.3);
+    let caught_up = (0..10_000).any(|_| {
+        receive(&mut source, MTU).unwrap();
+        source.backlog_s() < 0.05
+    });
+    assert!(caught_up && source.counters().overflows > 0);
+}
+
+#[test]
+#[ignore = "run hw/test.sh"]
+fn an_unplugged_radio_is_an_error_and_is_closed() {
+    for (quirk, cause) in [("", "no samples"), ("vanish_error=1", "cable was pulled")] {
+        let bench = Bench::with_air(&ramp(10));
+        let settings = bench.settings(&format!("vanish_after=500000,{quirk}"));
+        let receiving = receive(&mut Source::open(&settings).unwrap(), 600_000).unwrap_err();
+        let sending = Sink::open(&settings).unwrap().write(&ramp(200_000)).unwrap_err();
+        for error in [receiving, sending] {
+            let explained = |text: &str| text.contains(cause) && text.contains("unplugged");
+            assert!(matches!(&error, Error::Failed(text) if explained(text)), "{error}");
+        }
+        assert_eq!(bench.log().matches("active 0\nclose").count(), 2);
+    }
+}
+
+#[test]
+#[ignore = "run hw/test.sh"]
+fn the_tuning_is_what_the_radio_granted() {
+    let bench = Bench::with_air(&[]);
+    let mut settings = bench.settings("clock=16000000,tune_step=100000");
+    settings.sample_rate_hz = Some(7e6);
+    let tuning = Source::open(&settings).unwrap().tuning();
+    assert_eq!((tuning.sample_rate_hz, tuning.symbol_rate_hz), (8e6, 1e6));
+    assert_eq!(bench.last("frequency").unwrap(), "914200000");
+    assert_eq!((tuning.frequency_hz, tuning.shift_hz), (914.2e6, 800e3));
+
+    let coarse = Source::open(&bench.settings("tune_step=100000000")).err().unwrap();
+    assert!(coarse.to_string().contains("misses the signal"), "{coarse}");
+}
+
+#[test]
+#[ignore = "run hw/test.sh"]
+fn settings_reach_the_driver() {
+    let bench = Bench::with_air(&[]);
+    let mut settings = bench.settings("");
+    (settings.gain_db, settings.stage_gains_db) = (Some(60.0), vec![("if".into(), 7.0)]);
+    (settings.antenna, settings.bandwidth_hz) = (Some("b".into()), Some(3e6));
+    (settings.clock_ppm, settings.shift_hz) = (-10.0, Some(0.0));
+    let source = Source::open(&settings).unwrap();
+    // Both must be able to move to a thread of their own.
+    let tuning = std::thread::spawn(move || source.tuning()).join().unwrap();
+    assert!((tuning.sample_rate_hz - 3_999_960.0).abs() < 1e-3);
+    let given = ["RF", "IF", "agc", "antenna", "frequency"].map(|name| bench.last(name).unwrap());
+    assert_eq!(given, ["30", "7", "0", "B", "915009150"]);
+    assert!(bench.log().contains("rate 4000000\nbandwidth 3000000"));
+
+    let sink = Sink::open(&settings).unwrap();
+    assert_eq!(std::thread::spawn(move || sink.tuning()).join().unwrap(), tuning);
+}
+
+#[test]
+#[ignore = "run hw/test.sh"]
+fn impossible_requests_are_refused_before_anything_is_sent() {
+    let refused = |quirks: &str, edit: fn(&mut Settings), hint: &str| {
+        let bench = Bench::new();
+        let mut settings = bench.settings(quirks);
+        edit(&mut settings);
+        let error = Sink::open(&settings).err().unwrap();
+        assert!(matches!(&error, Error::Usage(text) if text.contains(hint)), "{hint}: {error}");
+        assert_eq!(bench.last("active"), None);
+    };
+    refused("", |s| s.frequency_hz = 10e6, "50 MHz to 6 GHz");
+    refused("", |s| s.sample_rate_hz = Some(30e6), "100 kHz to 20 MHz");
+    refused("", |s| s.gain_db = Some(61.0), "0 to 60 dB");
+    refused("", |s| s.stage_gains_db = vec![("L\0NA".into(), 1.0)], "RF, IF");
+    refused("", |s| s.antenna = Some("C\0".into()), "A, B");
+    refused("", |s| s.amplifier = true, "AMP");
+    refused("", |s| s.bias = true, "--bias");
+    refused("", |s| s.channel = 1, "channel 1");
+    refused("tx=0", |_| {}, "cannot transmit");
+    refused("clock=1500000", |_| {}, "twice the symbol rate");
+    refused("stray", |_| {}, "KEY=VALUE");
+}
+
+#[test]
+#[ignore = "run hw/test.sh"]
+fn radios_are_listed_and_a_missing_one_is_explained() {
+    let mut found = radio::devices("driver=gam_virtual,tx=0").unwrap();
+    let [device] = &mut found[..] else { panic!("not one device: {found:?}") };
+    assert_eq!((&*device.label, &*device.device), ("Virtual radio", "driver=gam_virtual"));
+    device.probe().unwrap();
+    assert_eq!(device.receive.as_ref().unwrap()[0].antennas, ["A", "B"]);
+    assert_eq!(device.transmit, Some(Vec::new()));
+
+    let error = Source::open(&Bench::new().settings("absent=1")).err().unwrap();
+    assert!(matches!(&error, Error::Failed(text) if text.contains("no radio matches")), "{error}");
+}
