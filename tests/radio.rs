@@ -148,9 +148,9 @@ fn an_overflow_is_counted_and_the_stream_goes_on() {
 /// Only a lower bound is put on a time, so a slow machine cannot fail this.
 #[test]
 #[ignore = "run hw/test.sh"]
-fn the_backlog_shows_a_pause_and_recovers_from_the_overflow() {
+fn the_backlog_shows_a_pause_and_forgets_lost_samples() {
     let bench = Bench::with_air(&[]);
-    let mut source = Source::open(&bench.settings("pace=1,ring_ms=100")).unwrap();
+    let mut source = Source::open(&bench.settings("pace=1,overflow_every=2")).unwrap();
     std::thread::sleep(Duration::from_millis(300));
     assert!(source.backlog_s() >= 0.3);
     let caught_up = (0..10_000).any(|_| {
@@ -158,6 +158,21 @@ fn the_backlog_shows_a_pause_and_recovers_from_the_overflow() {
         source.backlog_s() < 0.05
     });
     assert!(caught_up && source.counters().overflows > 0);
+}
+
+#[test]
+#[ignore = "run hw/test.sh"]
+fn samples_wait_for_a_slow_reader_and_outlive_the_radio() {
+    let bench = Bench::with_air(&ramp(100 * MTU));
+    let quirks = format!("vanish_after={},vanish_error=1", 100 * MTU);
+    let mut source = Source::open(&bench.settings(&quirks)).unwrap();
+    let closed_unread = (0..6000).any(|_| {
+        std::thread::sleep(Duration::from_millis(10));
+        bench.last("close").is_some()
+    });
+    assert!(closed_unread);
+    assert!(receive(&mut source, 100 * MTU).unwrap() == ramp(100 * MTU));
+    assert!(receive(&mut source, 1).is_err() && receive(&mut source, 1).is_err());
 }
 
 #[test]

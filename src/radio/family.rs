@@ -8,10 +8,6 @@ use super::{Capabilities, Span};
 /// The HackRF's stage that can destroy a receiver at the other end of a cable, or itself.
 pub const AMPLIFIER: &str = "AMP";
 
-/// How much a HackRF's driver is asked to hold for a slow reader, and the size of its buffers.
-const HACKRF_RING_S: f64 = 2.0;
-const HACKRF_MTU: f64 = 131_072.0;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Family {
     HackRf,
@@ -82,16 +78,6 @@ impl Family {
             Self::RtlSdr => Some("biastee"),
             Self::Usrp | Self::Other => None,
         }
-    }
-
-    /// Arguments for the receive stream. A HackRF's own ring lasts only 0.25 s at 8 MS/s.
-    pub fn receive_stream_args(self, sample_rate_hz: f64) -> Address {
-        let mut args = Address::default();
-        if self == Self::HackRf {
-            let buffers = (HACKRF_RING_S * sample_rate_hz / HACKRF_MTU).ceil();
-            args.0.insert("buffers".into(), buffers.to_string());
-        }
-        args
     }
 
     pub fn padding(self) -> Padding {

@@ -10,6 +10,9 @@ use super::{Capabilities, Settings, Stage};
 use crate::error::require;
 use crate::{Error, Result};
 
+/// An overall gain at which SoapyHackRF switches the amplifier on, in both directions.
+const HACKRF_AMPLIFIED_DB: f64 = 52.0;
+
 #[derive(Debug, Default, PartialEq)]
 pub struct Gains {
     pub overall_db: Option<f64>,
@@ -71,6 +74,10 @@ pub fn choose(
         for (name, db) in &mut gains.stages_db {
             *db = round_down(*db, hackrf_step_db(name, direction));
         }
+        // SoapyHackRF 0.3.3 notes an amplifier that is set by name but never switches it. Only an
+        // overall gain does, either way, and the stages then replace the rest of that gain.
+        let on = gains.stages_db.iter().any(|(name, db)| name == AMPLIFIER && *db > 0.0);
+        gains.overall_db = Some(if on { HACKRF_AMPLIFIED_DB } else { 0.0 });
     }
     Ok(gains)
 }
@@ -125,7 +132,7 @@ mod tests {
         for (direction, most, vga_most) in [(Receive, 102, 62.0), (Transmit, 47, 47.0)] {
             for db in (0..=most).map(f64::from) {
                 let chosen = gains(Family::HackRf, direction, |s| s.gain_db = Some(db)).unwrap();
-                assert_eq!((chosen.overall_db, stage(&chosen, "AMP")), (None, 0.0));
+                assert_eq!((chosen.overall_db, stage(&chosen, "AMP")), (Some(0.0), 0.0));
                 assert!((0.0..=vga_most).contains(&stage(&chosen, "VGA")));
                 let total: f64 = chosen.stages_db.iter().map(|(_, db)| db).sum();
                 assert!((db - 1.0..=db).contains(&total), "{db} dB became {chosen:?}");
@@ -141,6 +148,7 @@ mod tests {
             (s.amplifier, s.stage_gains_db) = (true, vec![("lna".into(), 30.0)]);
         });
         let chosen = chosen.unwrap();
+        assert_eq!(chosen.overall_db, Some(52.0));
         assert_eq!(["AMP", "LNA", "VGA"].map(|name| stage(&chosen, name)), [14.0, 24.0, 16.0]);
     }
 

@@ -6,7 +6,6 @@ use std::time::Duration;
 use num_complex::Complex32;
 
 use super::Capabilities;
-use super::address::Address;
 use super::gains::Gains;
 use crate::Result;
 
@@ -42,7 +41,7 @@ pub trait Port {
     fn stage_gain_db(&self, stage: &str) -> Result<f64>;
     /// The bias is switched off again when the port or its stream is dropped.
     fn set_bias(&mut self, setting: &'static str, on: bool) -> Result<()>;
-    fn start_receiving(self: Box<Self>, args: &Address) -> Result<Box<dyn Input>>;
+    fn start_receiving(self: Box<Self>) -> Result<Box<dyn Input>>;
     fn start_transmitting(self: Box<Self>) -> Result<Box<dyn Output>>;
 }
 

@@ -25,6 +25,7 @@ mod devices;
 mod family;
 mod gains;
 mod hardware;
+mod pump;
 mod settings;
 mod setup;
 mod sink;

@@ -175,9 +175,9 @@ impl Port for Channel {
         self.device.write_setting(setting, value).map_err(cannot("switch the antenna's bias"))
     }
 
-    fn start_receiving(self: Box<Self>, args: &Address) -> Result<Box<dyn Input>> {
+    fn start_receiving(self: Box<Self>) -> Result<Box<dyn Input>> {
         let failed = cannot("start receiving");
-        let stream = self.device.rx_stream_args(&[self.channel], to_args(args));
+        let stream = self.device.rx_stream(&[self.channel]);
         let mut stream: RxStream<Complex32> = stream.map_err(&failed)?;
         let mtu = stream.mtu().map_err(&failed)?.clamp(1, MAX_MTU);
         stream.activate(None).map_err(&failed)?;

@@ -1,32 +1,29 @@
 //! Receiving.
 //!
-//! The driver is always asked for one whole transfer, because SoapyHackRF 0.3.3 can lose samples
-//! when a read spans two. The backlog is the time passed less the time that the samples read stand
-//! for. Lost samples and clock error would add up in it, so it restarts from zero whenever the
-//! driver is found empty.
+//! The backlog is the time passed less the time that the samples read stand for. Lost samples and
+//! clock error would add up in it, so it restarts from zero whenever the queue is found empty.
 
-use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use num_complex::Complex32;
 
-use super::hardware::{Direction, Fault, Input, Moved};
-use super::watchdog::{TIMEOUT, Watchdog};
+use super::hardware::{Direction, Fault};
+use super::pump::{Event, Pump};
+use super::watchdog::TIMEOUT;
 use super::{Counters, Settings, Tuning, setup};
 use crate::Result;
 
-/// A backlog above this is checked by reading without waiting.
-const DOUBTFUL_BACKLOG_S: f64 = 0.02;
-
-/// A receiving radio. Dropping it closes the stream.
+/// A receiving radio, which keeps up to 2 s of samples for a slow reader.
+///
+/// Dropping it closes the stream.
 pub struct Source {
-    input: Box<dyn Input>,
+    pump: Pump,
     tuning: Tuning,
     counters: Counters,
-    watchdog: Watchdog,
     transfer: Vec<Complex32>,
-    unread: Range<usize>,
-    /// When the next sample in the driver was taken.
+    /// How much of the transfer has been returned.
+    used: usize,
+    /// When the first sample after the transfer was taken.
     next_sample_time: Instant,
 }
 
@@ -34,30 +31,28 @@ impl Source {
     /// Sets the radio up and starts receiving.
     pub fn open(settings: &Settings) -> Result<Self> {
         let ready = setup::open(settings, Direction::Receive)?;
-        let args = ready.family.receive_stream_args(ready.tuning.sample_rate_hz);
-        let input = ready.port.start_receiving(&args)?;
+        let input = ready.port.start_receiving()?;
         Ok(Self {
+            pump: Pump::start(input, ready.label, ready.tuning.sample_rate_hz)?,
             tuning: ready.tuning,
             counters: Counters::default(),
-            watchdog: Watchdog::new(ready.label, input.mtu(), ready.tuning.sample_rate_hz),
-            transfer: vec![Complex32::ZERO; input.mtu()],
-            unread: 0..0,
+            transfer: Vec::new(),
+            used: 0,
             next_sample_time: Instant::now(),
-            input,
         })
     }
 
     /// Fills the start of `samples` and returns how many that was.
     ///
-    /// It waits at most about 0.1 s, and 0 means only that nothing has come yet. After an
-    /// overflow the stream goes on with a gap. A radio that stays silent for 2 s is an error.
+    /// It waits at most 0.1 s, and 0 means only that nothing has come yet. After an overflow the
+    /// stream goes on with a gap. A radio that stays silent for 2 s is an error.
     pub fn read(&mut self, samples: &mut [Complex32]) -> Result<usize> {
-        if self.unread.is_empty() && !samples.is_empty() {
+        if self.used == self.transfer.len() && !samples.is_empty() {
             self.fetch()?;
         }
-        let count = samples.len().min(self.unread.len());
-        samples[..count].copy_from_slice(&self.transfer[self.unread.start..][..count]);
-        self.unread.start += count;
+        let count = samples.len().min(self.transfer.len() - self.used);
+        samples[..count].copy_from_slice(&self.transfer[self.used..][..count]);
+        self.used += count;
         self.counters.samples += count as u64;
         Ok(count)
     }
@@ -67,7 +62,7 @@ impl Source {
         self.tuning
     }
 
-    /// What has happened so far.
+    /// What has happened up to the last sample returned.
     pub fn counters(&self) -> Counters {
         self.counters
     }
@@ -81,36 +76,23 @@ impl Source {
     }
 
     fn fetch(&mut self) -> Result<()> {
-        let fault = match self.read_transfer() {
-            Ok(0) => Fault::Timeout,
-            Ok(count) => {
-                self.unread = 0..count.min(self.transfer.len());
-                let span = Duration::from_secs_f64(count as f64 / self.tuning.sample_rate_hz);
-                self.next_sample_time = (self.next_sample_time + span).min(Instant::now());
-                self.watchdog.progressed();
-                return Ok(());
-            }
-            Err(fault) => fault,
-        };
-        match fault {
-            Fault::Timeout => {
-                self.counters.timeouts += 1;
-                self.next_sample_time = Instant::now();
-            }
-            Fault::Overflow => self.counters.overflows += 1,
-            Fault::Corruption => self.counters.corruptions += 1,
-            _ => {}
+        let mut event = self.pump.next(Duration::ZERO)?;
+        if event.is_none() {
+            event = self.pump.next(TIMEOUT)?;
+            self.next_sample_time = Instant::now();
         }
-        self.watchdog.stalled(fault)
-    }
-
-    fn read_transfer(&mut self) -> Moved {
-        if self.backlog_s() > DOUBTFUL_BACKLOG_S {
-            match self.input.read(&mut self.transfer, Duration::ZERO) {
-                Ok(0) | Err(Fault::Timeout) => self.next_sample_time = Instant::now(),
-                waiting => return waiting,
+        match event {
+            Some(Event::Samples(samples)) => {
+                let span_s = samples.len() as f64 / self.tuning.sample_rate_hz;
+                let end = self.next_sample_time + Duration::from_secs_f64(span_s);
+                self.next_sample_time = end.min(Instant::now());
+                (self.transfer, self.used) = (samples, 0);
             }
+            Some(Event::Mishap(Fault::Timeout)) => self.counters.timeouts += 1,
+            Some(Event::Mishap(Fault::Overflow)) => self.counters.overflows += 1,
+            Some(Event::Mishap(Fault::Corruption)) => self.counters.corruptions += 1,
+            Some(Event::Mishap(_)) | None => {}
         }
-        self.input.read(&mut self.transfer, TIMEOUT)
+        Ok(())
     }
 }
