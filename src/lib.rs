@@ -8,8 +8,10 @@ mod shaping;
 mod simd;
 
 pub mod coding;
+pub mod channel;
 pub mod constellation;
 pub mod iq;
+pub mod radio;
 
 #[doc(hidden)]
 pub mod cli;
