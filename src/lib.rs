@@ -6,6 +6,7 @@ mod simd;
 
 pub mod constellation;
 pub mod iq;
+pub mod view;
 
 #[doc(hidden)]
 pub mod cli;

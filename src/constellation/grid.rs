@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use super::{Constellation, check_size};
+use super::{Constellation, check_size, entropy_bits};
 use crate::Result;
 use crate::error::require;
 
@@ -27,5 +27,32 @@ impl Constellation {
             Complex64::new(column as f64 - centre, row as f64 - centre)
         };
         Self::new((0..points).map(point).collect(), vec![1.0; points])
+    }
+
+    /// Square QAM with the Maxwell-Boltzmann pmf exp(−λ|x|²) of the given entropy, in the index
+    /// order of [`Constellation::qam`].
+    pub fn shaped_qam(points: usize, bits: f64) -> Result<Self> {
+        let grid = Self::qam(points)?.points;
+        let most = libm::log2(points as f64);
+        require!(
+            bits >= 2.0 && bits <= most + 1e-9,
+            "shaped {points}-QAM has an entropy from 2 bit (its four inner points) to {most} bit, \
+             not {bits}; change the entropy or the number of points"
+        );
+        // On the odd integers |x|² = 2 + 8k, so the pmf is ξᵏ and equal radii get equal bits.
+        let inner = grid.iter().map(|x| x.norm_sqr()).fold(f64::INFINITY, f64::min);
+        let rings: Vec<f64> =
+            grid.iter().map(|x| libm::round((x.norm_sqr() / inner - 1.0) / 4.0)).collect();
+        let pmf = |ratio: f64| -> Vec<f64> {
+            let weights: Vec<f64> = rings.iter().map(|&k| libm::pow(ratio, k)).collect();
+            let total: f64 = weights.iter().sum();
+            weights.iter().map(|w| w / total).collect()
+        };
+        let (mut low, mut high) = (0.0, 1.0);
+        while bits < most && high - low > 1e-15 {
+            let middle = 0.5 * (low + high);
+            if entropy_bits(&pmf(middle)) < bits { low = middle } else { high = middle }
+        }
+        Self::new(grid, pmf(high))
     }
 }

@@ -3,7 +3,11 @@
 //! The closed forms are computed with the `libm` crate and not the platform's maths library,
 //! because both ends of a link derive their tables from them.
 
+mod design;
+mod dyadic;
 mod grid;
+mod pair;
+mod ring;
 mod spiral;
 
 use num_complex::Complex64;
@@ -11,11 +15,17 @@ use num_complex::Complex64;
 use crate::Result;
 use crate::error::require;
 
+pub use design::Design;
+pub use pair::ConstantMagnitudePair;
+pub(crate) use ring::{check_papr, first_within_papr};
 pub use spiral::{GOLDEN_TURN, spiral_phasor};
 pub(crate) use spiral::{geometric_pmf, ratio_for_entropy};
 
 /// The most points that a constellation may have.
 pub const MAX_POINTS: usize = 4096;
+
+/// The highest number for a spiral's first point; its angle is still good to 10⁻⁸ rad.
+const MAX_FIRST_INDEX: usize = 10_000_000;
 
 /// Points in index order with their probabilities, scaled to unit average power.
 #[derive(Clone, Debug, PartialEq)]
@@ -65,6 +75,25 @@ impl Constellation {
     pub fn papr_db(&self) -> f64 {
         let used = self.points.iter().zip(&self.pmf).filter(|(_, p)| **p > 0.0);
         10.0 * used.map(|(x, _)| x.norm_sqr()).fold(0.0, f64::max).log10()
+    }
+
+    /// The average symbol. A spiral's is small but not zero, and shows as a line at the carrier.
+    pub fn mean(&self) -> Complex64 {
+        self.points.iter().zip(&self.pmf).map(|(x, p)| x * p).sum()
+    }
+
+    /// The constellation moved to a mean of zero, and scaled back to unit power.
+    pub fn without_mean(&self) -> Result<Self> {
+        let mean = self.mean();
+        Self::new(self.points.iter().map(|x| x - mean).collect(), self.pmf.clone())
+    }
+
+    /// The least distance between two symbols that can occur; infinite if there is only one.
+    pub fn minimum_distance(&self) -> f64 {
+        let used = self.points.iter().zip(&self.pmf).filter(|(_, p)| **p > 0.0);
+        let used: Vec<Complex64> = used.map(|(x, _)| *x).collect();
+        let pairs = (0..used.len()).flat_map(|a| (0..a).map(move |b| (a, b)));
+        pairs.map(|(a, b)| (used[a] - used[b]).norm_sqr()).fold(f64::INFINITY, f64::min).sqrt()
     }
 }
 

@@ -1,0 +1,3 @@
+//! Pictures of what the modem does.
+
+pub mod plot;

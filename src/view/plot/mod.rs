@@ -1,0 +1,289 @@
+//! Charts as SVG or PNG, drawn by `plotters` with a built-in font.
+//!
+//! ```
+//! use gam_modem::view::plot::{Chart, Series};
+//!
+//! let svg = Chart::new("Frame errors", "Es/N0 (dB)", "FER")
+//!     .log_y()
+//!     .series(Series::line("pb-4", [(12.0, 0.5), (12.5, 1e-2), (13.0, 1e-4)]).with_dots())
+//!     .marker(11.76, "Shannon")
+//!     .svg()?;
+//! assert!(svg.contains("Shannon"));
+//! # Ok::<(), gam_modem::Error>(())
+//! ```
+
+mod draw;
+mod frame;
+
+use std::path::Path;
+
+use plotters::prelude::{BitMapBackend, IntoDrawingArea, SVGBackend};
+
+use crate::{Error, Result};
+
+/// Backends place things on whole pixels, so charts are drawn this much larger than they are shown.
+const SCALE: u32 = 2;
+
+/// The kinds of file that a chart can be saved as.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// Scalable vector graphics, with text kept as text.
+    Svg,
+    /// A bitmap.
+    Png,
+}
+
+impl Format {
+    /// The format that a path's extension names. Call it before a long run, to fail early.
+    pub fn of(path: &Path) -> Result<Self> {
+        match path.extension().map(|extension| extension.to_ascii_lowercase()) {
+            Some(extension) if extension == "svg" => Ok(Self::Svg),
+            Some(extension) if extension == "png" => Ok(Self::Png),
+            _ => Err(Error::Usage(format!(
+                "cannot tell what to draw into {}; end the name with .svg or .png",
+                path.display()
+            ))),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Stroke {
+    None,
+    Solid,
+    Dashed,
+}
+
+/// One curve or cloud of points. Values that the axes cannot show (NaN, infinities, zero on a
+/// logarithmic axis) are left out. An empty name keeps the series out of the legend.
+#[derive(Clone, Debug)]
+pub struct Series {
+    name: String,
+    points: Vec<(f64, f64)>,
+    stroke: Stroke,
+    dot_radius_px: Option<f64>,
+    colour: Option<usize>,
+    is_reference: bool,
+    error_bars: Vec<(f64, f64)>,
+    labels: Vec<String>,
+}
+
+impl Series {
+    /// A line through the (x, y) pairs.
+    pub fn line(name: impl Into<String>, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        Self {
+            name: name.into(),
+            points: points.into_iter().collect(),
+            stroke: Stroke::Solid,
+            dot_radius_px: None,
+            colour: None,
+            is_reference: false,
+            error_bars: Vec::new(),
+            labels: Vec::new(),
+        }
+    }
+
+    /// A dot at each (x, y) pair.
+    pub fn points(name: impl Into<String>, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        Self { stroke: Stroke::None, ..Self::line(name, points).with_dots() }
+    }
+
+    /// Marks each pair with a dot.
+    pub fn with_dots(self) -> Self {
+        self.with_dot_radius(3.0)
+    }
+
+    /// Marks each pair with a dot of this radius.
+    pub fn with_dot_radius(self, pixels: f64) -> Self {
+        Self { dot_radius_px: Some(pixels.clamp(0.5, 50.0)), ..self }
+    }
+
+    /// Dashes the line.
+    pub fn dashed(self) -> Self {
+        Self { stroke: Stroke::Dashed, ..self }
+    }
+
+    /// Takes this colour of the palette, so that related series can share one. Without it each
+    /// series takes the next.
+    pub fn colour(self, index: usize) -> Self {
+        Self { colour: Some(index), ..self }
+    }
+
+    /// Draws the series in black, as for a limit that the others are measured against.
+    pub fn reference(self) -> Self {
+        Self { is_reference: true, ..self }
+    }
+
+    /// Gives each pair, in order, a bar from a lower to an upper y. On a logarithmic axis a lower
+    /// end of zero reaches the bottom of the chart.
+    pub fn error_bars(self, bars: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        Self { error_bars: bars.into_iter().collect(), ..self }
+    }
+
+    /// Writes a label beside each pair, in order.
+    pub fn labels<T: Into<String>>(self, labels: impl IntoIterator<Item = T>) -> Self {
+        Self { labels: labels.into_iter().map(Into::into).collect(), ..self }
+    }
+}
+
+/// A chart. The axes fit the data, and the legend takes the emptiest corner.
+#[derive(Clone, Debug, Default)]
+pub struct Chart {
+    title: String,
+    x_label: String,
+    y_label: String,
+    log_y: bool,
+    square: bool,
+    x_range: Option<(f64, f64)>,
+    y_range: Option<(f64, f64)>,
+    series: Vec<Series>,
+    markers: Vec<(f64, String)>,
+}
+
+impl Chart {
+    /// An empty chart with linear axes.
+    pub fn new(
+        title: impl Into<String>,
+        x_label: impl Into<String>,
+        y_label: impl Into<String>,
+    ) -> Self {
+        Self {
+            title: title.into(),
+            x_label: x_label.into(),
+            y_label: y_label.into(),
+            ..Self::default()
+        }
+    }
+
+    /// Makes the y axis logarithmic, over whole decades.
+    pub fn log_y(self) -> Self {
+        Self { log_y: true, ..self }
+    }
+
+    /// Gives both axes one scale, centred on zero, as a constellation needs.
+    pub fn square(self) -> Self {
+        Self { square: true, ..self }
+    }
+
+    /// Fixes the x axis. Lines are cut at its ends.
+    pub fn x_range(self, low: f64, high: f64) -> Self {
+        Self { x_range: Some((low, high)), ..self }
+    }
+
+    /// Fixes the y axis. Lines are cut at its ends.
+    pub fn y_range(self, low: f64, high: f64) -> Self {
+        Self { y_range: Some((low, high)), ..self }
+    }
+
+    /// Adds a series.
+    pub fn series(mut self, series: Series) -> Self {
+        self.series.push(series);
+        self
+    }
+
+    /// Adds a labelled vertical line.
+    pub fn marker(mut self, x: f64, label: impl Into<String>) -> Self {
+        self.markers.push((x, label.into()));
+        self
+    }
+
+    /// Writes the chart in the format that the path's extension names.
+    pub fn save(&self, path: &Path) -> Result<()> {
+        let bytes = match Format::of(path)? {
+            Format::Svg => self.svg()?.into_bytes(),
+            Format::Png => self.png()?,
+        };
+        std::fs::write(path, bytes).map_err(Error::io(format_args!("write {}", path.display())))
+    }
+
+    /// The chart as an SVG document.
+    pub fn svg(&self) -> Result<String> {
+        let (width, height) = self.canvas_px();
+        let mut svg = String::new();
+        draw::chart(self, SVGBackend::with_string(&mut svg, (width, height)).into_drawing_area())?;
+        let size = |scale| format!(r#"width="{}" height="{}""#, width / scale, height / scale);
+        // Attributes that repeat SVG's defaults are half the file. Quotes in text are escaped.
+        let defaults = [r#" opacity="1""#, r#" stroke="none""#, r#" stroke-width="1""#];
+        let svg = svg.replacen(&size(1), &size(SCALE), 1);
+        Ok(defaults.iter().fold(svg, |svg, default| svg.replace(default, "")))
+    }
+
+    /// The chart as a PNG file.
+    pub fn png(&self) -> Result<Vec<u8>> {
+        let (width, height) = self.canvas_px();
+        let mut pixels = vec![0; (3 * width * height) as usize];
+        let backend = BitMapBackend::with_buffer(&mut pixels, (width, height));
+        draw::chart(self, backend.into_drawing_area())?;
+        let mut file = Vec::new();
+        let mut encoder = png::Encoder::new(&mut file, width, height);
+        encoder.set_color(png::ColorType::Rgb);
+        let mut writer = encoder.write_header().map_err(failure)?;
+        writer.write_image_data(&pixels).and_then(|()| writer.finish()).map_err(failure)?;
+        Ok(file)
+    }
+
+    fn canvas_px(&self) -> (u32, u32) {
+        let (width, height) = if self.square { (560, 580) } else { (800, 540) };
+        (width * SCALE, height * SCALE)
+    }
+}
+
+fn failure(error: impl std::fmt::Display) -> Error {
+    Error::Failed(format!("cannot draw the chart: {error}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    #[test]
+    fn text_stays_text() {
+        let text = "<script>a & \"b\"\u{1}</script>";
+        let series = Series::points(text, [(1.0, 1.0)]).labels([text]);
+        let svg = Chart::new(text, text, text).series(series).marker(1.0, text).svg().unwrap();
+        assert!(!svg.contains("<script") && !svg.contains('\u{1}'));
+        assert_eq!(svg.matches("&lt;script&gt;a &amp; ").count(), 6);
+    }
+
+    #[test]
+    fn a_logarithmic_axis_spaces_decades_evenly_and_leaves_out_zero() {
+        let series = Series::points("", [(0.0, 1.0), (1.0, 1e-2), (2.0, 1e-4), (3.0, 0.0)]);
+        let svg = Chart::new("", "", "").log_y().series(series).svg().unwrap();
+        let height = |rest: &str| rest.split('"').next().unwrap().parse().unwrap();
+        let heights: Vec<i32> = svg.split(" cy=\"").skip(1).map(height).collect();
+        assert_eq!(heights.len(), 3);
+        assert!(heights[1] > heights[0] && (heights[0] + heights[2] - 2 * heights[1]).abs() <= 2);
+    }
+
+    #[test]
+    fn the_extension_chooses_the_format() {
+        let folder = tempfile::tempdir().unwrap();
+        let chart = Chart::new("ξ", "x", "y").series(Series::line("a", [(0.0, 0.0), (1.0, 1.0)]));
+        for (name, start) in [("a.PNG", &b"\x89PNG"[..]), ("a.svg", b"<svg")] {
+            chart.save(&folder.path().join(name)).unwrap();
+            assert!(std::fs::read(folder.path().join(name)).unwrap().starts_with(start));
+        }
+        assert!(matches!(chart.save(&folder.path().join("a.pdf")), Err(Error::Usage(_))));
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            cases: 200, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default()
+        })]
+
+        #[test]
+        fn any_numbers_can_be_drawn(
+            pairs in prop::collection::vec((prop::num::f64::ANY, prop::num::f64::ANY), 0..5),
+            range in prop::option::of((prop::num::f64::ANY, prop::num::f64::ANY)),
+            log_y: bool,
+        ) {
+            let series = Series::line("a", pairs.clone()).dashed().with_dots().error_bars(pairs);
+            let chart = Chart { log_y, x_range: range, y_range: range, ..Chart::default() };
+            prop_assert!(chart.series(series).svg().unwrap().trim_end().ends_with("</svg>"));
+        }
+    }
+}
