@@ -4,6 +4,7 @@ mod dsp;
 mod error;
 mod simd;
 
+pub mod analysis;
 pub mod constellation;
 pub mod iq;
 pub mod view;

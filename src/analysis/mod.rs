@@ -1,0 +1,34 @@
+//! What a constellation achieves in Gaussian noise, and the search for the best one.
+//!
+//! SNR means Es/N0 in dB and is taken within ±200 dB; rates are in bits a symbol.
+//!
+//! ```
+//! use gam_modem::analysis::{Formulation, Optimiser, mutual_information};
+//! use gam_modem::constellation::Constellation;
+//!
+//! let disc = Constellation::disc(16)?;
+//! let shaped = Optimiser::new(Formulation::P2, 16, 10.0).run()?;
+//! assert!(mutual_information(&shaped, 10.0) > mutual_information(&disc, 10.0));
+//! # Ok::<(), gam_modem::Error>(())
+//! ```
+
+mod information;
+mod monte_carlo;
+mod optimise;
+mod quadrature;
+mod ser;
+
+pub use information::{capacity_bits, gap_db, level_rates, mutual_information, snr_db_for_rate};
+pub use monte_carlo::{
+    Estimate, MAX_SAMPLES, SymbolErrors, estimate_information, estimate_pair_information,
+    simulate_pair_ser, simulate_ser,
+};
+pub use optimise::{Formulation, Optimiser, Progress};
+pub use ser::{bell_ser, disc_ser, union_bound_ser};
+
+const MAX_SNR_DB: f64 = 200.0;
+
+/// The SNR as a power ratio.
+fn snr(snr_db: f64) -> f64 {
+    crate::dsp::from_db(snr_db.clamp(-MAX_SNR_DB, MAX_SNR_DB))
+}
