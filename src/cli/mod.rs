@@ -3,8 +3,15 @@
 //! Data and results go to standard output, logs and progress to standard error. The exit status
 //! is 0 for success, 1 for lost data or a failure, and 2 for wrong usage.
 
+mod design;
+mod figures;
+mod mi;
 mod numbers;
 mod output;
+mod recipe;
+mod ser;
+mod status;
+mod sweep;
 
 use std::io::IsTerminal;
 use std::process::ExitCode;
@@ -30,16 +37,26 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Design(design::Args),
+    Mi(mi::Args),
+    Ser(ser::Args),
+    Figures(figures::Args),
     /// Print a completion script for a shell
     #[command(
         after_help = "Example:\n  gam completions bash > ~/.local/share/bash-completion/completions/gam"
     )]
-    Completions { shell: clap_complete::Shell },
+    Completions {
+        shell: clap_complete::Shell,
+    },
 }
 
 impl Command {
     fn run(self) -> Result<()> {
         match self {
+            Self::Design(args) => args.run(),
+            Self::Mi(args) => args.run(),
+            Self::Ser(args) => args.run(),
+            Self::Figures(args) => args.run(),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Cli::command(), "gam", &mut script);

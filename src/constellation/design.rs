@@ -39,16 +39,33 @@ pub struct Design {
 impl Design {
     /// Names a constellation, in 1 to 80 printable characters.
     pub fn new(name: &str, constellation: Constellation) -> Result<Self> {
+        Self::check_name(name)?;
+        require!(
+            constellation.points.iter().all(|x| x.norm_sqr() <= MAX_RADIUS * MAX_RADIUS),
+            "a point lies more than {MAX_RADIUS} times the RMS radius out; move or remove it"
+        );
+        let mut used =
+            constellation.points.iter().zip(&constellation.pmf).filter(|(_, p)| **p > 0.0);
+        let first = used.next().map(|(x, _)| x);
+        require!(
+            used.any(|(x, _)| Some(x) != first),
+            "a design needs two different points with probabilities above zero"
+        );
+        Ok(Self { name: name.into(), note: String::new(), alternates_sign: false, constellation })
+    }
+
+    pub(crate) fn check_name(name: &str) -> Result<()> {
         require!(
             (1..=MAX_NAME_CHARS).contains(&name.chars().count())
                 && !name.contains(char::is_control),
             "a design's name has 1 to {MAX_NAME_CHARS} printable characters"
         );
-        require!(
-            constellation.points.iter().all(|x| x.norm_sqr() <= MAX_RADIUS * MAX_RADIUS),
-            "a point lies more than {MAX_RADIUS} times the RMS radius out; move or remove it"
-        );
-        Ok(Self { name: name.into(), note: String::new(), alternates_sign: false, constellation })
+        Ok(())
+    }
+
+    /// Renames the design.
+    pub fn with_name(self, name: &str) -> Result<Self> {
+        Self::check_name(name).map(|()| Self { name: name.into(), ..self })
     }
 
     /// Sets whether every second symbol is negated, which cancels the constellation's mean.
@@ -170,12 +187,6 @@ impl File {
         require!(
             (total - 1.0).abs() <= PMF_SUM_TOLERANCE,
             "the probabilities sum to {total:.4}; make them sum to 1, within {PMF_SUM_TOLERANCE}"
-        );
-        let mut used = points.iter().zip(&pmf).filter(|(_, p)| **p > 0.0).map(|(x, _)| x);
-        let first = used.next();
-        require!(
-            used.any(|x| Some(x) != first),
-            "a design needs two different points with probabilities above zero"
         );
         let power: f64 = points.iter().zip(&pmf).map(|(x, p)| p * x.norm_sqr()).sum();
         if (total - 1.0).abs() < ROUNDING && (power - 1.0).abs() < ROUNDING {

@@ -4,6 +4,8 @@
 //! of squares, so the search itself is unconstrained. `pull_back` is the chain rule: it turns a
 //! gradient by the values into one by the parameters.
 
+use num_complex::Complex64;
+
 /// A step of exactly zero has no gradient and would stay zero, so starts have at least this share
 /// of the average step.
 const LEAST_STEP: f64 = 0.01;
@@ -12,10 +14,9 @@ pub enum Radii {
     Fixed(Vec<f64>),
     /// rₙ = Σ u² up to n.
     Rising,
-    /// rₙ² is a polynomial in n that starts at u₀⁴ and never falls. Its steps are a polynomial
-    /// that is not negative on an interval, and by Lukács's theorem those are exactly
-    /// a² + t(1 − t)b² for even degrees and ta² + (1 − t)b² for odd ones, with t from 0 to 1.
-    /// The other parameters are the Chebyshev coefficients of a and of b.
+    /// rₙ² is a polynomial in n that starts at u₀⁴ and never falls. Its steps are then a polynomial
+    /// that is nowhere negative, and with the index mapped to cos θ those are exactly
+    /// |Σ hₖ exp(ikθ)|² for real h (Fejér and Riesz). The other parameters are the hₖ.
     Polynomial {
         points: usize,
         degree: usize,
@@ -27,11 +28,9 @@ impl Radii {
         match *self {
             Self::Fixed(ref radii) => radii.clone(),
             Self::Rising => running_sums(parameters.iter().map(|u| u * u)),
-            Self::Polynomial { points, degree } => {
-                let steps = (1..points).map(|n| {
-                    let step = Step::new(n, points, degree, &parameters[1..]);
-                    step.terms.iter().map(|(weight, root)| weight * root * root).sum()
-                });
+            Self::Polynomial { points, .. } => {
+                let step = |n| response(&parameters[1..], phasor(n, points)).norm_sqr();
+                let steps = (1..points).map(|n| step(n) / points as f64);
                 let powers = running_sums(std::iter::once(parameters[0].powi(4)).chain(steps));
                 powers.into_iter().map(f64::sqrt).collect()
             }
@@ -42,18 +41,18 @@ impl Radii {
         match *self {
             Self::Fixed(_) => Vec::new(),
             Self::Rising => through_squares(parameters, &tail_sums(gradient.iter().copied())),
-            Self::Polynomial { points, degree } => {
+            Self::Polynomial { points, .. } => {
                 let by_step =
                     tail_sums(gradient.iter().zip(radii).map(|(g, r)| 0.5 * g / r.max(1e-100)));
                 let mut result = vec![0.0; parameters.len()];
                 result[0] = 4.0 * parameters[0].powi(3) * by_step[0];
                 for (n, slope) in by_step.iter().enumerate().skip(1) {
-                    let step = Step::new(n, points, degree, &parameters[1..]);
-                    let (a, b) = result[1..].split_at_mut(degree.div_ceil(2));
-                    for (sums, (weight, root)) in [a, b].into_iter().zip(step.terms) {
-                        for (sum, basis) in sums.iter_mut().zip(chebyshev(step.t)) {
-                            *sum += 2.0 * slope * weight * root * basis;
-                        }
+                    let turn = phasor(n, points);
+                    let mut term =
+                        response(&parameters[1..], turn).conj() * (2.0 * slope / points as f64);
+                    for sum in &mut result[1..] {
+                        *sum += term.re;
+                        term *= turn;
                     }
                 }
                 result
@@ -72,45 +71,22 @@ impl Radii {
                 let rise = (last - first).max(LEAST_STEP * last);
                 let bend = 1.0 - 2.0 * (middle - first) / rise;
                 let mut parameters = vec![0.0; degree + 1];
-                parameters[0] = (first / rise).max(1e-3).powf(0.25);
-                let (a, b) = parameters[1..].split_at_mut(degree.div_ceil(2));
-                for (coefficients, size) in [(a, 1.0), (b, if degree % 2 == 0 { 1.0 } else { 0.3 })]
-                {
-                    coefficients
-                        .iter_mut()
-                        .zip([size, size * bend])
-                        .for_each(|(c, value)| *c = value);
-                }
+                parameters[0] = (first / rise).max(1e-9).powf(0.25);
+                parameters[1..].iter_mut().zip([1.0, 0.5 * bend]).for_each(|(h, tap)| *h = tap);
                 parameters
             }
         }
     }
 }
 
-/// The step in power from point `n − 1` to point `n`, as two weighted squares.
-struct Step {
-    t: f64,
-    terms: [(f64, f64); 2],
+/// exp(iθ) for the step that leads to point `n`, with cos θ running from −1 to 1.
+fn phasor(n: usize, points: usize) -> Complex64 {
+    let cos = 2.0 * (n - 1) as f64 / (points - 2).max(1) as f64 - 1.0;
+    Complex64::new(cos, (1.0 - cos * cos).sqrt())
 }
 
-impl Step {
-    fn new(n: usize, points: usize, degree: usize, coefficients: &[f64]) -> Self {
-        let t = (n - 1) as f64 / (points - 2).max(1) as f64;
-        let weights = if degree % 2 == 1 { [1.0, t * (1.0 - t)] } else { [t, 1.0 - t] };
-        let (a, b) = coefficients.split_at(degree.div_ceil(2));
-        let root = |part: &[f64]| part.iter().zip(chebyshev(t)).map(|(c, basis)| c * basis).sum();
-        Self {
-            t,
-            terms: [(weights[0] / points as f64, root(a)), (weights[1] / points as f64, root(b))],
-        }
-    }
-}
-
-/// Chebyshev's polynomials on the interval from 0 to 1.
-fn chebyshev(t: f64) -> impl Iterator<Item = f64> {
-    let x = 2.0 * t - 1.0;
-    std::iter::successors(Some((1.0, x)), move |&(a, b)| Some((b, 2.0 * x * b - a)))
-        .map(|pair| pair.0)
+fn response(taps: &[f64], phasor: Complex64) -> Complex64 {
+    taps.iter().rev().fold(Complex64::ZERO, |sum, tap| sum * phasor + tap)
 }
 
 /// Probabilities, before they are normalised.

@@ -274,7 +274,12 @@ impl<'a> Search<'a> {
             Shape { radii: radii.clone(), weights }
         };
         match stage {
-            Formulation::G1 | Formulation::G2 { .. } => vec![self.base.clone(), geometric_bell()],
+            Formulation::G1 | Formulation::G2 { .. } => {
+                // With the first point at the origin the centre packs differently, often better.
+                let mut centred = geometric_bell();
+                centred.radii[0] = 0.0;
+                vec![self.base.clone(), geometric_bell(), centred]
+            }
             Formulation::P1 => vec![self.base.clone()],
             Formulation::P2 => vec![self.base.clone(), probabilistic_bell()],
             Formulation::Gp1 => vec![probabilistic_bell()],

@@ -36,12 +36,13 @@ pub fn chart<B: DrawingBackend>(chart: &Chart, canvas: DrawingArea<B, Shift>) ->
     let title = TextStyle::from(font(19.0)).pos(Pos::new(HPos::Center, VPos::Center));
     let middle = canvas.dim_in_pixel().0 as i32 / 2;
     canvas.draw_text(&printable(&chart.title), &title, (middle, px(22.0))).map_err(failure)?;
+    // The margins take as much of the width as of the height, which keeps a square chart square.
     let mut axes = ChartBuilder::on(&canvas)
         .margin(px(10.0))
         .margin_top(px(44.0))
         .margin_right(px(20.0))
         .x_label_area_size(px(46.0))
-        .y_label_area_size(px(60.0))
+        .y_label_area_size(px(70.0))
         .build_cartesian_2d(frame.x.clone(), frame.y.clone())
         .map_err(failure)?;
     mesh(&mut axes, &frame, chart)?;

@@ -224,7 +224,7 @@ impl Chart {
     }
 
     fn canvas_px(&self) -> (u32, u32) {
-        let (width, height) = if self.square { (560, 580) } else { (800, 540) };
+        let (width, height) = if self.square { (570, 570) } else { (800, 540) };
         (width * SCALE, height * SCALE)
     }
 }
