@@ -7,11 +7,13 @@ mod polar;
 mod shaping;
 mod simd;
 
-pub mod coding;
+pub mod analysis;
 pub mod channel;
+pub mod coding;
 pub mod constellation;
 pub mod iq;
 pub mod radio;
+pub mod view;
 
 #[doc(hidden)]
 pub mod cli;

@@ -3,11 +3,18 @@
 //! Data and results go to standard output, logs and progress to standard error. The exit status
 //! is 0 for success, 1 for lost data or a failure, and 2 for wrong usage.
 
+mod design;
 mod devices;
+mod figures;
 mod impairments;
+mod mi;
 mod numbers;
 mod output;
 mod radio;
+mod recipe;
+mod ser;
+mod status;
+mod sweep;
 
 use std::io::IsTerminal;
 use std::process::ExitCode;
@@ -35,17 +42,27 @@ struct Cli {
 enum Command {
     /// List the attached radios
     Devices(devices::Args),
+    Design(design::Args),
+    Mi(mi::Args),
+    Ser(ser::Args),
+    Figures(figures::Args),
     /// Print a completion script for a shell
     #[command(
         after_help = "Example:\n  gam completions bash > ~/.local/share/bash-completion/completions/gam"
     )]
-    Completions { shell: clap_complete::Shell },
+    Completions {
+        shell: clap_complete::Shell,
+    },
 }
 
 impl Command {
     fn run(self) -> Result<()> {
         match self {
             Self::Devices(args) => devices::run(args),
+            Self::Design(args) => args.run(),
+            Self::Mi(args) => args.run(),
+            Self::Ser(args) => args.run(),
+            Self::Figures(args) => args.run(),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Cli::command(), "gam", &mut script);
