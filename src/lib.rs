@@ -11,8 +11,11 @@ pub mod analysis;
 pub mod channel;
 pub mod coding;
 pub mod constellation;
+pub mod frame;
 pub mod iq;
 pub mod radio;
+pub mod sim;
+pub mod sync;
 pub mod view;
 
 #[doc(hidden)]

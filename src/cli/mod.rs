@@ -8,6 +8,7 @@ mod devices;
 mod figures;
 mod impairments;
 mod mi;
+mod mode_table;
 mod numbers;
 mod output;
 mod radio;
@@ -46,6 +47,8 @@ enum Command {
     Mi(mi::Args),
     Ser(ser::Args),
     Figures(figures::Args),
+    #[command(hide = true)]
+    ModeTable(mode_table::Args),
     /// Print a completion script for a shell
     #[command(
         after_help = "Example:\n  gam completions bash > ~/.local/share/bash-completion/completions/gam"
@@ -63,6 +66,7 @@ impl Command {
             Self::Mi(args) => args.run(),
             Self::Ser(args) => args.run(),
             Self::Figures(args) => args.run(),
+            Self::ModeTable(args) => args.run(),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Cli::command(), "gam", &mut script);

@@ -31,7 +31,7 @@ use crate::shaping::Matcher;
 pub use bit_demapper::BitDemapper;
 pub(crate) use decoder::{Decoder, Decoding, Effort};
 pub(crate) use designer::Request;
-pub(crate) use grid::Grid;
+pub(crate) use grid::{BATCH, Grid};
 pub(crate) use mixture::Mixture;
 pub(crate) use scores::Scores;
 
@@ -135,6 +135,10 @@ impl Codec {
     #[inline(always)]
     pub fn point(&self, label: u16) -> Complex32 {
         self.points[usize::from(label)]
+    }
+
+    pub fn map(&self, labels: &[u16]) -> Vec<Complex32> {
+        labels.iter().map(|&label| self.point(label)).collect()
     }
 
     /// A checksum of everything that both ends must derive alike.

@@ -1,14 +1,18 @@
 //! Filters, resampler, mixer and noise. Each gives the same output however its input is chunked.
 
+mod fft;
 mod mixer;
 pub(crate) mod noise;
 mod planar;
 pub(crate) mod pulse;
 mod resampler;
+mod tone;
 
+pub(crate) use fft::{Fft, Periodogram};
 pub(crate) use mixer::{Mixer, phasor};
 pub(crate) use planar::Planar;
 pub(crate) use resampler::Resampler;
+pub(crate) use tone::fit_tone;
 
 /// A power ratio from decibels.
 pub(crate) fn from_db(db: f64) -> f64 {

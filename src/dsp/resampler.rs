@@ -6,6 +6,7 @@
 
 use num_complex::Complex32;
 
+use super::Planar;
 use super::pulse::windowed_sinc;
 use crate::simd::{self, LANES, vectorised};
 
@@ -98,18 +99,39 @@ impl Resampler {
         self.process(&vec![Complex32::ZERO; self.lookahead()], output);
     }
 
+    /// Apart from the stream: `count` outputs of `input` from time `start` on, `step` apart. The
+    /// input must reach [`lookahead`](Self::lookahead) samples past them on either side.
+    pub fn read(
+        &self,
+        input: &[Complex32],
+        start: f64,
+        step: f64,
+        count: usize,
+        output: &mut Planar,
+    ) {
+        output.resize(count);
+        let (input, step) =
+            (&input[start as usize + 1 - self.taps / 2..], (step * ONE as f64) as u64);
+        let mut time = (start.fract() * ONE as f64) as u64;
+        vectorised!(for (re, im) in output.re.iter_mut().zip(&mut output.im) {
+            [*re, *im] = self.output(&input[(time >> FRACTION_BITS) as usize..], time & (ONE - 1));
+            time += step;
+        });
+    }
+
+    #[inline(always)]
+    fn output(&self, input: &[Complex32], fraction: u64) -> [f32; 2] {
+        let (width, shift) = (2 * self.taps, FRACTION_BITS - self.phase_bits);
+        let row = ((fraction + (1 << (shift - 1))) >> shift) as usize;
+        let input: &[f32] = bytemuck::cast_slice(&input[..self.taps]);
+        simd::fold(simd::lane_products(&self.rows[row * width..][..width], input), |a, b| a + b)
+    }
+
     #[inline(always)]
     fn filter(&mut self, output: &mut [Complex32]) {
-        let history: &[f32] = bytemuck::cast_slice(&self.history);
-        let (width, shift) = (2 * self.taps, FRACTION_BITS - self.phase_bits);
         let (mut first, mut fraction) = (self.first, self.fraction);
         for sample in output {
-            let row = ((fraction + (1 << (shift - 1))) >> shift) as usize;
-            let lanes = simd::lane_products(
-                &self.rows[row * width..][..width],
-                &history[2 * first..][..width],
-            );
-            let [re, im] = simd::fold(lanes, |a, b| a + b);
+            let [re, im] = self.output(&self.history[first..], fraction);
             *sample = Complex32::new(re, im);
             fraction += self.step;
             first += (fraction >> FRACTION_BITS) as usize;

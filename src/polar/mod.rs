@@ -17,6 +17,8 @@ use crate::simd::vectorised;
 
 /// The longest list.
 pub const MAX_LIST: usize = 128;
+/// The list that a receiver uses unless told otherwise.
+pub const DEFAULT_LIST: usize = 32;
 
 /// A code of a power-of-two length from 64 up.
 pub struct Code {

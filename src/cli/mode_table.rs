@@ -1,0 +1,46 @@
+//! `gam mode-table > src/frame/modes.toml`: for developers.
+
+use super::output;
+use crate::frame::table::{ENTRIES, Table};
+use crate::sim::tuner;
+use crate::{Error, Result};
+
+const PREFACE: &str = "\
+# The built-in modes, written by `gam mode-table`. docs/air-format.md explains the fields.
+# Everything but the thresholds is part of the air format.\n";
+
+/// Print the table of built-in modes with freshly measured thresholds
+#[derive(clap::Args)]
+pub struct Args {
+    /// Search for the constellations and codes too; other ones would break the air format
+    #[arg(long)]
+    redesign: bool,
+    /// Frame errors to a point, for normal frames; 0 measures nothing
+    #[arg(long, default_value_t = 16, value_parser = clap::value_parser!(u64).range(..=10_000))]
+    errors: u64,
+    /// Only these rows, counted from 0
+    #[arg(long, value_delimiter = ',')]
+    rows: Vec<usize>,
+}
+
+impl Args {
+    pub fn run(self) -> Result<()> {
+        let mut table = Table { mode: Vec::new() };
+        for (row, (family, rate_centibits)) in tuner::wanted().into_iter().enumerate() {
+            if !self.rows.is_empty() && !self.rows.contains(&row) {
+                continue;
+            }
+            let kept = ENTRIES.get(row).filter(|_| !self.redesign).cloned();
+            let mut entry = kept.map_or_else(|| tuner::design(family, rate_centibits), Ok)?;
+            if self.errors > 0 {
+                tuner::measure(&mut entry, self.errors)?;
+            }
+            let thresholds: Vec<_> =
+                entry.code.iter().map(|code| f64::from(code.threshold_centidb) / 100.0).collect();
+            tracing::info!("{}: {thresholds:?} dB", entry.name());
+            table.mode.push(entry);
+        }
+        let text = toml::to_string(&table).map_err(|error| Error::Failed(error.to_string()))?;
+        output::print(&format!("{PREFACE}\n{text}"))
+    }
+}

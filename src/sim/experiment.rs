@@ -1,0 +1,145 @@
+//! One operating point, and what happens to its frames.
+
+use num_complex::Complex32;
+use rand::RngExt;
+
+use super::record::{Event, Fate};
+use crate::Result;
+use crate::bits::{distance, scramble};
+use crate::channel::Impairments;
+use crate::coding::{Decoder, Decoding, Effort};
+use crate::dsp::{Planar, from_db, noise};
+use crate::frame::{HEADER_BYTES, Mode, Pilots};
+use crate::simd::{self, LANES, vectorised};
+
+/// A coded mode errs on so many symbols before decoding that the first few frames tell the rate.
+const SER_SYMBOLS: usize = 1 << 18;
+
+/// How the decoder gets its symbols.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Synchronisation {
+    /// Straight from the mapper, with noise: no pulses, no header, nothing to estimate.
+    Ideal,
+    /// From the whole receiver, through a channel at two samples a symbol.
+    Real(Box<Impairments>, Pilots),
+}
+
+/// A mode at an Es/N0.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Experiment {
+    /// The mode.
+    pub mode: Mode,
+    /// Es/N0.
+    pub snr_db: f64,
+    /// What lies between mapper and decoder.
+    pub synchronisation: Synchronisation,
+    /// The longest decoding list.
+    pub list: usize,
+    /// Chooses the data, the noise and the channel.
+    pub seed: u64,
+}
+
+impl Experiment {
+    /// An experiment with ideal synchronisation, the receiver's default list and seed 1.
+    pub fn new(mode: Mode, snr_db: f64) -> Self {
+        let list = crate::polar::DEFAULT_LIST;
+        Self { mode, snr_db, synchronisation: Synchronisation::Ideal, list, seed: 1 }
+    }
+
+    /// The frames that are simulated together. With real synchronisation they are one
+    /// transmission, which a new receiver acquires.
+    pub(crate) fn batch_frames(&self) -> u64 {
+        let symbols =
+            if self.synchronisation == Synchronisation::Ideal { 1 << 14 } else { 1 << 19 };
+        (symbols / self.mode.length().symbols() as u64).max(1)
+    }
+
+    /// Symbol errors are counted in the frames before this one.
+    pub(crate) fn ser_frames(&self) -> u64 {
+        if self.mode.is_coded() {
+            (SER_SYMBOLS / self.mode.length().symbols()) as u64
+        } else {
+            u64::MAX
+        }
+    }
+
+    /// The frames of a batch in which anything went wrong.
+    pub(super) fn run_batch(&self, batch: u64, decoder: &mut Decoder) -> Result<Vec<Event>> {
+        let frames = batch * self.batch_frames()..(batch + 1) * self.batch_frames();
+        let mut events = match &self.synchronisation {
+            Synchronisation::Ideal => frames.map(|frame| self.ideal(frame, decoder)).collect(),
+            Synchronisation::Real(impairments, pilots) => {
+                todo!("{impairments:?} {pilots}") as Vec<Event>
+            }
+        };
+        events.retain(|event| event.fate != Fate::Decoded || event.symbol_errors > 0);
+        Ok(events)
+    }
+
+    fn ideal(&self, frame: u64, decoder: &mut Decoder) -> Event {
+        let (codec, mut rng) = (self.mode.codec(), noise::seeded(self.seed, frame));
+        let mut block = vec![0; codec.block_bytes()];
+        scramble(&mut block, rng.random());
+        let labels = codec.encode(&block, codec.shape(&block));
+        let mut symbols = codec.map(&labels);
+        noise::add(&mut symbols, from_db(-self.snr_db), &mut rng);
+        let (symbols, mut decoding) = (Planar::from_samples(&symbols), Decoding::new(codec));
+        decoder.finish(
+            codec,
+            &symbols,
+            Effort { list: self.list, to_the_end: true },
+            &mut decoding,
+        );
+        self.judge(frame, (&block, &labels), &decoding.unshape(codec), &symbols)
+    }
+
+    /// Compares what came out of a frame with the block and labels that went in.
+    pub(super) fn judge(
+        &self,
+        frame: u64,
+        sent: (&[u8], &[u16]),
+        block: &[u8],
+        symbols: &Planar,
+    ) -> Event {
+        Event {
+            frame,
+            fate: if sent.0 == block { Fate::Decoded } else { Fate::Failed },
+            bit_errors: distance(&sent.0[HEADER_BYTES..], &block[HEADER_BYTES..]),
+            symbol_errors: if frame < self.ser_frames() {
+                vectorised!(self.symbol_errors(sent.1, symbols))
+            } else {
+                0
+            },
+        }
+    }
+
+    /// The symbols for which another point is likelier than the one sent, prior included.
+    #[inline(always)]
+    fn symbol_errors(&self, labels: &[u16], symbols: &Planar) -> u64 {
+        let (codec, noise_power) = (self.mode.codec(), from_db(-self.snr_db));
+        let rivals: Vec<(Complex32, f32)> = (0..)
+            .zip(codec.constellation().pmf())
+            .map(|(label, p)| (codec.point(label), (-noise_power * p.ln()) as f32))
+            .collect();
+        let cost = |(x, penalty): (Complex32, f32), re: f32, im: f32| {
+            (re - x.re) * (re - x.re) + (im - x.im) * (im - x.im) + penalty
+        };
+        let mut errors = 0;
+        let vectors =
+            symbols.re.as_chunks::<LANES>().0.iter().zip(symbols.im.as_chunks::<LANES>().0);
+        for ((re, im), labels) in vectors.zip(labels.chunks_exact(LANES)) {
+            let mut least = [f32::INFINITY; LANES];
+            for &rival in &rivals {
+                for i in 0..LANES {
+                    least[i] = simd::min(cost(rival, re[i], im[i]), least[i]);
+                }
+            }
+            errors += (0..LANES)
+                .filter(|&i| least[i] < cost(rivals[usize::from(labels[i])], re[i], im[i]))
+                .count();
+        }
+        errors as u64
+    }
+}

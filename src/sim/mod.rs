@@ -1,0 +1,16 @@
+//! Error-rate measurement.
+//!
+//! Frame number n of an [`Experiment`] has the same data, noise and fate wherever and whenever it
+//! is simulated. A [`Record`] lists the frames that went wrong, so a run gives the same numbers on
+//! any number of threads, can be resumed, and can be split into shards that merge exactly.
+
+mod experiment;
+mod record;
+mod runner;
+mod threshold;
+pub(crate) mod tuner;
+
+pub use experiment::{Experiment, Synchronisation};
+pub use record::{Counts, Limits, Record, Shard};
+pub use runner::run;
+pub use threshold::find_threshold;

@@ -1,0 +1,63 @@
+//! Simulates batches on several threads, and counts them in order.
+
+use std::collections::BTreeMap;
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc;
+
+use super::{Experiment, Limits, Record, Shard};
+use crate::Result;
+use crate::coding::Decoder;
+
+/// Takes a record on from where it stands until it is complete, or until `watch`, which sees it
+/// after every batch, breaks.
+pub fn run(
+    experiment: &Experiment,
+    record: &mut Record,
+    limits: Limits,
+    threads: usize,
+    mut watch: impl FnMut(&Record) -> ControlFlow<()>,
+) -> Result<()> {
+    if record.is_complete(limits) {
+        return Ok(());
+    }
+    let (frames, Shard { index, count }) = (experiment.batch_frames(), record.shard);
+    let reached = record.next_frame / frames;
+    let mut awaited = reached + (index + count - reached % count) % count;
+    let next = AtomicU64::new(awaited);
+    std::thread::scope(|scope| {
+        let (results, finished) = mpsc::sync_channel(threads);
+        for _ in 0..threads.max(1) {
+            let (results, next) = (results.clone(), &next);
+            scope.spawn(move || {
+                let mut decoder = Decoder::default();
+                loop {
+                    let batch = next.fetch_add(count, Ordering::Relaxed);
+                    if batch * frames >= limits.frames
+                        || results.send((batch, experiment.run_batch(batch, &mut decoder))).is_err()
+                    {
+                        return;
+                    }
+                }
+            });
+        }
+        drop(results);
+        let mut early = BTreeMap::new();
+        for (batch, events) in finished {
+            early.insert(batch, events?);
+            while let Some(mut events) = early.remove(&awaited) {
+                events.retain(|event| event.frame >= record.next_frame);
+                record.events.extend(events);
+                awaited += count;
+                record.next_frame = awaited * frames;
+                record.cut(limits);
+                if watch(record).is_break() || record.is_complete(limits) {
+                    return Ok(());
+                }
+            }
+        }
+        // No batch of this shard lies below the limit.
+        record.next_frame = limits.frames;
+        Ok(())
+    })
+}

@@ -1,0 +1,189 @@
+//! Confirms a frame, and reads its header.
+//!
+//! The chirp alone cannot tell a delay from a carrier offset. The known symbols scattered through
+//! the header can: each delay near the peak is tried, with one transform for all offsets.
+
+use std::f32::consts::TAU;
+
+use num_complex::Complex32;
+
+use super::search::Candidate;
+use crate::dsp::pulse::root_raised_cosine;
+use crate::dsp::{Fft, Mixer, Planar, Resampler, fit_tone, peak_position};
+use crate::frame::header::Header;
+use crate::frame::layout::{self, HEAD, PREAMBLE, is_header};
+use crate::polar;
+use crate::simd::vectorised;
+
+/// The samples that may be read before a place, and after it.
+pub const BEFORE: usize = 2 * super::MARGIN + 64;
+pub const AFTER: usize = 2 * HEAD + BEFORE;
+/// Delays tried on either side, in samples. They cover offsets of ±0.15 symbol rates.
+const DELAYS: usize = 20;
+const BINS: usize = 512;
+const MAX_BIN: usize = 88;
+/// Least squared correlation coefficients: of the known symbols, and of a decoded header's.
+const LEAST_KNOWN: f32 = 0.16;
+const LEAST_HEADER: f32 = 0.22;
+
+/// Where a frame is thought to lie.
+#[derive(Clone, Copy, Debug)]
+pub struct Place {
+    /// The time of its first symbol.
+    pub sample: f64,
+    /// In cycles a symbol, after any inversion is undone.
+    pub frequency: f64,
+    pub inverted: bool,
+}
+
+pub struct Head {
+    pub place: Place,
+    pub header: Header,
+    pub amplitude: f32,
+}
+
+pub struct HeadReader {
+    pub matched_filter: Resampler,
+    fft: Fft,
+    decoder: polar::Decoder,
+    centred: Vec<Complex32>,
+    symbols: Planar,
+}
+
+impl Place {
+    /// Copies `len` samples from `BEFORE` this place on, upright and with no offset. Returns the
+    /// first symbol's time in the copy.
+    pub fn centre(&self, samples: &[Complex32], len: usize, copy: &mut Vec<Complex32>) -> f64 {
+        let first = self.sample as usize - BEFORE;
+        copy.clear();
+        copy.extend_from_slice(&samples[first..first + len]);
+        if self.inverted {
+            copy.iter_mut().for_each(|x| x.im = -x.im);
+        }
+        Mixer::new(-self.frequency / 2.0).shift(copy);
+        self.sample - first as f64
+    }
+}
+
+impl HeadReader {
+    pub fn new(rolloff: f64) -> Self {
+        let pulse = |t: f64| root_raised_cosine(t / 2.0, rolloff) / 2.0;
+        Self {
+            matched_filter: Resampler::new(2.0, 5.0 / rolloff, pulse),
+            fft: Fft::forward(BINS),
+            decoder: polar::Decoder::default(),
+            centred: Vec::new(),
+            symbols: Planar::default(),
+        }
+    }
+
+    /// The head near a chirp's peak, if there is one.
+    pub fn acquire(&mut self, samples: &[Complex32], candidate: Candidate) -> Option<Head> {
+        let mut place =
+            Place { sample: candidate.sample as f64, frequency: 0.0, inverted: candidate.inverted };
+        let start = place.centre(samples, BEFORE + AFTER, &mut self.centred) - DELAYS as f64;
+        let mut best = 0.0;
+        for phase in 0..2 {
+            self.matched_filter.read(
+                &self.centred,
+                start + phase as f64,
+                2.0,
+                HEAD + DELAYS,
+                &mut self.symbols,
+            );
+            for delay in 0..=DELAYS - phase {
+                let (score, frequency) = vectorised!(self.best_offset(delay));
+                if score > best {
+                    (best, place.frequency) = (score, frequency);
+                    place.sample = (candidate.sample + 2 * delay + phase - DELAYS) as f64;
+                }
+            }
+        }
+        if best > LEAST_KNOWN { self.read(samples, place) } else { None }
+    }
+
+    /// How well the known symbols match at a delay, and at which offset.
+    #[inline(always)]
+    fn best_offset(&mut self, delay: usize) -> (f32, f64) {
+        let (mut products, known) = ([Complex32::ZERO; HEAD], &*PREAMBLE);
+        let (re, im) =
+            (&self.symbols.re[delay..delay + HEAD], &self.symbols.im[delay..delay + HEAD]);
+        for k in 0..HEAD {
+            products[k] = Complex32::new(re[k], im[k]) * known[k].conj();
+        }
+        let energy = crate::simd::sum(bytemuck::cast_slice(&products), |x| x * x);
+        let bins = self.fft.of(products.iter().copied());
+        let mut powers = [0.0; 2 * MAX_BIN];
+        for i in 0..MAX_BIN {
+            (powers[i], powers[MAX_BIN + i]) =
+                (bins[BINS - MAX_BIN + i].norm_sqr(), bins[i].norm_sqr());
+        }
+        let peak = f32::from_bits(powers.iter().fold(0, |peak, power| peak.max(power.to_bits())));
+        let score = peak / (energy * (HEAD - crate::frame::header::SYMBOLS) as f32);
+        let bin = if score > LEAST_KNOWN { peak_position(&powers) } else { 0.0 };
+        (score, (bin - MAX_BIN as f64) / BINS as f64)
+    }
+
+    /// The head within half a sample of a place, if there is one.
+    pub fn read(&mut self, samples: &[Complex32], mut place: Place) -> Option<Head> {
+        let start = place.centre(samples, BEFORE + AFTER, &mut self.centred);
+        let [early, on_time, late] = [-0.5, 0.0, 0.5].map(|offset| {
+            self.matched_filter.read(&self.centred, start + offset, 2.0, HEAD, &mut self.symbols);
+            self.symbols
+                .iter()
+                .zip(PREAMBLE.iter())
+                .map(|(y, x)| y * x.conj())
+                .sum::<Complex32>()
+                .norm()
+        });
+        let curvature = (2.0 * on_time - early - late).max(0.05 * on_time) + f32::MIN_POSITIVE;
+        let correction = f64::from((0.25 * (late - early) / curvature).clamp(-0.7, 0.7));
+        place.sample += correction;
+        self.matched_filter.read(&self.centred, start + correction, 2.0, HEAD, &mut self.symbols);
+
+        let mut symbols: Vec<Complex32> = self.symbols.iter().collect();
+        place.frequency += straighten(&mut symbols, &PREAMBLE);
+        let (gain, likeness) = compare(&symbols, &PREAMBLE, |k| !is_header(k));
+        let header_symbols = (0..HEAD).filter(|&k| is_header(k)).map(|k| symbols[k] / gain);
+        let header = (likeness > LEAST_KNOWN)
+            .then(|| Header::decode(header_symbols, 1.0 / likeness - 1.0, &mut self.decoder))??;
+        let sent = layout::head(header);
+        place.frequency += straighten(&mut symbols, &sent);
+        let amplitude = compare(&symbols, &sent, |_| true).0.norm();
+        (compare(&symbols, &sent, is_header).1 > LEAST_HEADER).then_some(Head {
+            place,
+            header,
+            amplitude,
+        })
+    }
+}
+
+/// Removes a small carrier offset and returns it, in cycles a symbol.
+fn straighten(symbols: &mut [Complex32], sent: &[Complex32; HEAD]) -> f64 {
+    const SPAN: usize = 16;
+    let sum = |(i, (heard, sent)): (usize, (&[Complex32], &[Complex32]))| {
+        ((i * SPAN) as f32, heard.iter().zip(sent).map(|(y, x)| y * x.conj()).sum())
+    };
+    let sums: Vec<_> = symbols.chunks(SPAN).zip(sent.chunks(SPAN)).enumerate().map(sum).collect();
+    let radians = fit_tone(&sums, 0.012);
+    let (step, mut turn) = (Complex32::cis(-radians), Complex32::ONE);
+    for symbol in symbols {
+        (*symbol, turn) = (*symbol * turn, turn * step);
+    }
+    f64::from(radians / TAU)
+}
+
+/// The gain and the squared correlation coefficient over the chosen symbols.
+fn compare(
+    heard: &[Complex32],
+    sent: &[Complex32; HEAD],
+    chosen: impl Fn(usize) -> bool,
+) -> (Complex32, f32) {
+    let (mut sum, mut heard_energy, mut sent_energy) = (Complex32::ZERO, f32::MIN_POSITIVE, 0.0);
+    for k in (0..HEAD).filter(|&k| chosen(k)) {
+        sum += heard[k] * sent[k].conj();
+        heard_energy += heard[k].norm_sqr();
+        sent_energy += sent[k].norm_sqr();
+    }
+    (sum / sent_energy, sum.norm_sqr() / (heard_energy * sent_energy))
+}

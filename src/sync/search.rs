@@ -1,0 +1,100 @@
+//! Looks for the preamble's chirp, and for its mirror image, by fast correlation.
+//!
+//! A carrier offset only moves a chirp's peak, by 64 symbols for each symbol rate, so one
+//! correlator covers every offset. The peak is compared with the energy under it, so the level
+//! does not matter.
+
+use num_complex::Complex32;
+
+use crate::dsp::pulse::root_raised_cosine;
+use crate::dsp::{Fft, peak_position};
+use crate::frame::layout::{CHIRP, PREAMBLE};
+use crate::simd::{self, vectorised};
+
+/// The samples that one step looks at, and how far it moves on.
+pub const WINDOW: usize = 1024;
+pub const HOP: usize = WINDOW - TEMPLATE;
+/// The samples of the template before the chirp's first symbol.
+const LEAD: usize = 8;
+const TEMPLATE: usize = 2 * CHIRP + 2 * LEAD;
+const GROUP: usize = 16;
+/// Of the squared correlation coefficient. Another signal of our width passes it once in some
+/// thousand symbols, and the weakest mode at its threshold reaches twice as much.
+const THRESHOLD: f32 = 0.135;
+const MAX_CANDIDATES: usize = 2;
+
+/// A place where a frame may begin.
+#[derive(Clone, Copy)]
+pub struct Candidate {
+    pub sample: usize,
+    pub inverted: bool,
+    score: f32,
+}
+
+pub struct Search {
+    forward: Fft,
+    inverse: Fft,
+    /// The conjugate spectra of the chirp and of its mirror image.
+    filters: [Vec<Complex32>; 2],
+}
+
+impl Search {
+    pub fn new(rolloff: f64) -> Self {
+        let sample = |n: usize| -> Complex32 {
+            let pulse =
+                |k: usize| root_raised_cosine((n as f64 - LEAD as f64) / 2.0 - k as f64, rolloff);
+            (0..CHIRP).map(|k| PREAMBLE[k] * pulse(k) as f32).sum()
+        };
+        let template: Vec<Complex32> = (0..TEMPLATE).map(sample).collect();
+        let scale =
+            1.0 / (template.iter().map(|x| x.norm_sqr()).sum::<f32>().sqrt() * WINDOW as f32);
+        let mut forward = Fft::forward(WINDOW);
+        let filters = [1.0, -1.0].map(|sign| {
+            let spectrum = forward.of(template.iter().map(|x| Complex32::new(x.re, sign * x.im)));
+            spectrum.iter().map(|bin| bin.conj() * scale).collect()
+        });
+        Self { forward, inverse: Fft::inverse(WINDOW), filters }
+    }
+
+    /// The best places in a window, best first.
+    pub fn candidates(&mut self, window: &[Complex32]) -> Vec<Candidate> {
+        let mut found = Vec::new();
+        vectorised!(self.correlate(&window[..WINDOW], &mut found));
+        found.sort_by(|a, b| b.score.total_cmp(&a.score));
+        found.truncate(MAX_CANDIDATES);
+        found
+    }
+
+    #[inline(always)]
+    fn correlate(&mut self, window: &[Complex32], found: &mut Vec<Candidate>) {
+        let mut groups = [0.0; WINDOW / GROUP];
+        for (energy, group) in groups.iter_mut().zip(window.chunks_exact(GROUP)) {
+            *energy = simd::sum(bytemuck::cast_slice(group), |x| x * x);
+        }
+        // Beside a strong signal, the transform's rounding would look like a match in silence.
+        let floor = 1e-6 * simd::sum(&groups, |x| x);
+        if floor == 0.0 {
+            return;
+        }
+        let mut energies = [floor; HOP / GROUP];
+        for (energy, under) in energies.iter_mut().zip(groups[1..].windows(2 * CHIRP / GROUP)) {
+            *energy += under.iter().sum::<f32>();
+        }
+        let spectrum = self.forward.of(window.iter().copied());
+        for (filter, inverted) in self.filters.iter().zip([false, true]) {
+            let correlation = self.inverse.of(spectrum.iter().zip(filter).map(|(a, b)| a * b));
+            let groups = correlation.as_chunks::<GROUP>().0.iter().zip(energies).enumerate();
+            for (group, (values, energy)) in groups {
+                let mut powers = [0.0; GROUP];
+                for i in 0..GROUP {
+                    powers[i] = values[i].norm_sqr();
+                }
+                let peak = simd::fold::<1>(powers, simd::max)[0];
+                if peak > THRESHOLD * energy {
+                    let sample = GROUP * group + peak_position(&powers).round() as usize + LEAD;
+                    found.push(Candidate { sample, inverted, score: peak / energy });
+                }
+            }
+        }
+    }
+}
