@@ -130,6 +130,8 @@ fn options_reach_the_design() {
         assert!(number(&report["papr_db"]) <= 2.0 && number(&report["mean"]) < 1e-12, "{kind}");
     }
     assert!((number(&design("pb -n 64 --entropy 4.5")["entropy"]) - 4.5).abs() < 1e-9);
+    assert!((number(&design("pb -n 32")["xi"]) - 0.848185).abs() < 1e-6);
+    assert!(design("p1 -n 8 --snr 5")["xi"].is_null() && design("disc -n 8")["xi"].is_null());
     assert!((number(&design("disc -n 1024 --first 512")["papr_db"]) - 1.76).abs() < 0.005);
     assert!(
         (number(&design("g2 --from pb:16:entropy=3.3 --snr -1")["entropy"]) - 3.3).abs() < 1e-9
@@ -185,6 +187,7 @@ fn impossible_requests_exit_with_2_and_the_reason() {
         ("mi disc --snr 5", "disc:64"),
         ("mi disc:16:colour=red --snr 5", "--colour"),
         ("mi disc:16 --rate 4", "less than 4.0000 bit"),
+        ("mi disc:16 --rate -1", "a rate is at least"),
         ("mi disc:16 --snr 5 --plot mi.pdf", ".svg or .png"),
         ("ser disc:16 --snr 5 --symbols 1G", "100000000"),
     ] {

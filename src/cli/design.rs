@@ -47,6 +47,8 @@ pub struct Args {
 struct Report<'a> {
     name: &'a str,
     entropy: f64,
+    /// The ξ of a geometric pmf.
+    xi: Option<f64>,
     papr_db: f64,
     minimum_distance: f64,
     /// The magnitude of the points' mean, over their RMS.
@@ -102,7 +104,8 @@ impl Args {
     }
 
     fn print_pair(&self) -> Result<()> {
-        if self.output.is_some() || self.plot.is_some() || self.recipe.snr.is_some() {
+        let is_drawn_or_saved = self.output.is_some() || self.plot.is_some();
+        if is_drawn_or_saved || self.name.is_some() || self.recipe.snr.is_some() {
             return Err(not_a_constellation());
         }
         let code = self.recipe.pair()?;
@@ -133,6 +136,7 @@ impl<'a> Report<'a> {
         Self {
             name: design.name(),
             entropy: constellation.entropy_bits(),
+            xi: geometric_ratio(constellation.pmf()),
             papr_db: constellation.papr_db(),
             minimum_distance: constellation.minimum_distance(),
             mean: constellation.mean().norm(),
@@ -153,6 +157,7 @@ impl<'a> Report<'a> {
             ("design", Some(self.name.to_owned())),
             ("points", Some(self.points.len().to_string())),
             ("entropy", Some(format!("{:.4} bit", self.entropy))),
+            ("pmf ratio ξ", self.xi.map(|ratio| format!("{ratio:.6}"))),
             ("PAPR", Some(format!("{:.2} dB", self.papr_db))),
             ("minimum distance", Some(format!("{:.4} RMS", self.minimum_distance))),
             ("mean", Some(format!("{:.4} RMS{cancelled}", self.mean))),
@@ -165,6 +170,13 @@ impl<'a> Report<'a> {
             .filter_map(|(label, value)| Some(format!("{label:18}{}\n", value?)))
             .collect()
     }
+}
+
+/// The ξ of a pmf that is proportional to ξⁿ and not uniform.
+fn geometric_ratio(pmf: &[f64]) -> Option<f64> {
+    let ratio = pmf[1] / pmf[0];
+    let is_step = |p: &[f64]| (p[1] - ratio * p[0]).abs() <= 1e-9 * p[1] + f64::MIN_POSITIVE;
+    (ratio != 1.0 && pmf.windows(2).all(is_step)).then_some(ratio)
 }
 
 /// The points in the plane, each with an area that follows its probability.

@@ -34,6 +34,7 @@ pub struct Args {
     snr: Option<Range>,
     /// Find the SNR at which the mutual information equals this rate
     #[arg(long, value_name = "BITS", value_parser = numbers::finite, conflicts_with = "snr")]
+    #[arg(allow_negative_numbers = true)]
     rate: Option<f64>,
     /// Add the rate of each index bit, least significant first, given those before it
     #[arg(long)]
