@@ -53,6 +53,16 @@ fn files_from_other_editors_load_alike() {
 }
 
 #[test]
+fn a_legacy_code_page_is_refused_with_its_line() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("latin1.toml");
+    std::fs::write(&path, b"version = 1\nname = 'Gl\xf6ckchen'\npoints = [{r = 1}, {r = 2}]")
+        .unwrap();
+    let message = Design::load(&path).unwrap_err().to_string();
+    assert!(message.contains("line 2 is not UTF-8"), "{message}");
+}
+
+#[test]
 fn a_typed_design_is_normalised() {
     let text =
         "version = 1\npoints = [{r = 1, p = 0.3333}, {r = 2, p = 0.3333}, {r = 3, p = 0.3333}]";
@@ -80,6 +90,10 @@ fn impossible_files_are_refused_with_the_reason() {
         (with("{r = 1, p = 0.5}, {r = 1, p = 0.5}, {r = 1e9, p = 0}"), "RMS radius"),
         (with("{r = 1},\n{radius = 2}"), "line 3"),
         (with(&"[".repeat(100_000)), "line 2"),
+        ("version =\u{a0}1".into(), "no-break"),
+        (with("{re = \u{2212}1, im = 0}, {r = 2}"), "typographic"),
+        (with("{r = \"1\"}, {r = 2}"), "expected a number"),
+        (format!("```toml\n{FIXTURE}```"), "Markdown"),
         ("#".repeat(3 << 20), "2 MiB"),
     ] {
         match Design::parse(&text) {

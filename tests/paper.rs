@@ -154,7 +154,13 @@ fn the_generalised_disc_has_the_papers_papr() {
     let ring = Constellation::disc_with_papr(1024, 1.76).unwrap();
     assert_eq!(ring, Constellation::generalised_disc(1024, 513).unwrap());
     assert_eq!(Constellation::disc_with_papr(64, 3.1).unwrap(), Constellation::disc(64).unwrap());
-    assert_near(Constellation::disc(32).unwrap().mean().norm(), 0.028, 0.001);
+}
+
+#[test]
+fn the_small_mean_can_be_subtracted() {
+    let bell = Constellation::probabilistic_bell(32, 4.0).unwrap();
+    assert_near(bell.mean().norm(), 0.028, 0.001);
+    assert_near(bell.without_mean().unwrap().mean().norm(), 0.0, 1e-15);
 }
 
 #[test]

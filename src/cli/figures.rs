@@ -146,34 +146,37 @@ fn family(
 
 fn large_designs() -> Result<Chart> {
     let curves = vec![
-        curve("Probabilistic bell, N = 2048", 15..=38, |_| paper_bell(2048))?,
-        curve("High-rate bell, N = 1024", 15..=38, |_| Constellation::high_rate_bell(1024))?,
-        curve("Disc, N = 1024", 15..=38, |_| Constellation::disc(1024))?,
-        curve("1024-QAM", 15..=38, |_| Constellation::qam(1024))?,
+        curve("Probabilistic bell, N = 2048", 22..=36, |_| paper_bell(2048))?,
+        curve("High-rate bell, N = 1024", 22..=36, |_| Constellation::high_rate_bell(1024))?,
+        curve("Disc, N = 1024", 22..=36, |_| Constellation::disc(1024))?,
+        curve("1024-QAM", 22..=36, |_| Constellation::qam(1024))?,
     ];
-    Ok(mi::chart("Designs with an entropy of 10 bit", curves).y_range(4.5, 10.5))
+    Ok(mi::chart("Designs with an entropy of 10 bit", curves).y_range(6.8, 10.2))
 }
 
 fn small_designs() -> Result<Chart> {
     let optimised = |formulation: Formulation| {
-        curve(&formulation.to_string(), 4..=18, |db| Optimiser::new(formulation, 16, db).run())
+        curve(&formulation.to_string(), 8..=16, |db| Optimiser::new(formulation, 16, db).run())
     };
     let curves = vec![
-        curve("Probabilistic bell, N = 32", 4..=18, |_| paper_bell(32))?,
+        curve("Probabilistic bell, N = 32", 8..=16, |_| paper_bell(32))?,
         optimised(Formulation::Gp1)?,
         optimised(Formulation::P2)?,
         optimised(Formulation::G1)?,
-        curve("High-rate bell", 4..=18, |_| Constellation::high_rate_bell(16))?,
+        curve("High-rate bell", 8..=16, |_| Constellation::high_rate_bell(16))?,
     ];
-    Ok(mi::chart("Shaped designs, N = 16", curves).y_range(1.7, 4.1))
+    Ok(mi::chart("Shaped designs, N = 16", curves).y_range(2.6, 4.05))
 }
 
 fn symbol_errors() -> Result<Chart> {
     let curve = |name: &str, design: Constellation| -> Result<_> {
-        let row = |db: i32| ser::measure(Subject::Constellation(&design), db.into(), 200_000, 1);
+        // Rare errors need more symbols, which at a high SNR also cost less each.
+        let symbols = |db| if db < 30 { 50_000 } else { 2_000_000 };
+        let row =
+            |db: i32| ser::measure(Subject::Constellation(&design), db.into(), symbols(db), 1);
         Ok(Curve {
             name: name.into(),
-            rows: (10..=40).into_par_iter().map(row).collect::<Result<_>>()?,
+            rows: (14..=36).into_par_iter().map(row).collect::<Result<_>>()?,
         })
     };
     let curves = [

@@ -20,7 +20,7 @@ pub struct Sweep {
     /// Design files, or words such as disc:64, pb:256:entropy=6 and g1:16:papr=2
     ///
     /// A word is KIND:N, then any options of `gam design`. Without snr=DB an optimised kind is
-    /// optimised anew at each SNR.
+    /// optimised anew at each SNR. Within a word, from= takes a file.
     #[arg(value_name = "DESIGN", required = true)]
     designs: Vec<String>,
     /// The seed of the simulation

@@ -238,27 +238,56 @@ fn decode(bytes: &[u8]) -> Result<String> {
     check_length(bytes.len())?;
     let utf16 = |body: &[u8], unit: fn([u8; 2]) -> u16| {
         let (pairs, rest) = body.as_chunks::<2>();
-        let units: Vec<u16> = pairs.iter().copied().map(unit).collect();
-        String::from_utf16(&units).ok().filter(|_| rest.is_empty())
+        let units = pairs.iter().copied().map(unit);
+        let decoded = char::decode_utf16(units).map(|c| c.unwrap_or('\0'));
+        decoded.chain(rest.iter().map(|_| '\0')).collect()
     };
-    let text = match bytes {
+    // What cannot be decoded becomes a NUL, which no text file has.
+    let text: String = match bytes {
         [0xff, 0xfe, body @ ..] => utf16(body, u16::from_le_bytes),
         [0xfe, 0xff, body @ ..] => utf16(body, u16::from_be_bytes),
-        _ => String::from_utf8(bytes.to_vec()).ok(),
+        _ => (bytes.utf8_chunks())
+            .flat_map(|chunk| [chunk.valid(), if chunk.invalid().is_empty() { "" } else { "\0" }])
+            .collect(),
     };
-    text.filter(|text| !text.contains('\0'))
-        .ok_or_else(|| Error::Usage("not UTF-8 text; save the design file as UTF-8".into()))
+    match text.find('\0') {
+        None => Ok(text),
+        Some(offset) => Err(Error::Usage(format!(
+            "line {} is not UTF-8 text; save the design file as UTF-8",
+            line_number(&text, offset)
+        ))),
+    }
+}
+
+fn line_number(text: &str, offset: usize) -> usize {
+    1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
 }
 
 /// The parser's own message quotes the whole line, which may be megabytes of anything.
 fn from_toml<T: DeserializeOwned>(text: &str) -> Result<T> {
     toml::from_str(text).map_err(|error: toml::de::Error| {
-        let offset = error.span().map_or(0, |span| span.start);
-        let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
+        let number = line_number(text, error.span().map_or(0, |span| span.start));
+        let line = text.lines().nth(number - 1).unwrap_or_default();
         let printable = |text: &str, most| -> String {
             text.trim().chars().map(|c| if c.is_control() { ' ' } else { c }).take(most).collect()
         };
-        let quoted = printable(text.lines().nth(line - 1).unwrap_or_default(), 100);
-        Error::Usage(format!("line {line}: {}\n  {quoted}", printable(error.message(), 200)))
+        let cause = printable(error.message(), 200)
+            .replace("expected i64", "expected a whole number")
+            .replace("expected usize", "expected a whole number from 0 up")
+            .replace("expected f64", "expected a number");
+        Error::Usage(format!("line {number}: {cause}{}\n  {}", hint(line), printable(line, 100)))
     })
+}
+
+/// Names what pasting from a page or a word processor leaves behind, which is hard to see.
+fn hint(line: &str) -> &'static str {
+    if line.contains(|c: char| (c.is_whitespace() && !c.is_ascii()) || c == '\u{200b}') {
+        "; the line has a no-break or other special space, so retype it with plain spaces"
+    } else if line.contains(['\u{201c}', '\u{201d}', '\u{2212}']) {
+        "; the line has a typographic quote or minus, so retype it with \" and -"
+    } else if line.starts_with("```") {
+        "; remove the Markdown fence"
+    } else {
+        ""
+    }
 }
