@@ -12,7 +12,7 @@ impl Constellation {
     pub fn qam(points: usize) -> Result<Self> {
         check_size(points)?;
         require!(
-            points.is_power_of_two() && points.ilog2() % 2 == 0,
+            points.is_power_of_two() && points.ilog2().is_multiple_of(2),
             "square QAM has 4, 16, 64, 256, 1024 or 4096 points, not {points}"
         );
         let side_bits = points.ilog2() / 2;
