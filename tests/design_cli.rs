@@ -53,6 +53,16 @@ fn files_from_other_editors_load_alike() {
 }
 
 #[test]
+fn a_legacy_code_page_is_refused_with_its_line() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("latin1.toml");
+    std::fs::write(&path, b"version = 1\nname = 'Gl\xf6ckchen'\npoints = [{r = 1}, {r = 2}]")
+        .unwrap();
+    let message = Design::load(&path).unwrap_err().to_string();
+    assert!(message.contains("line 2 is not UTF-8"), "{message}");
+}
+
+#[test]
 fn a_typed_design_is_normalised() {
     let text =
         "version = 1\npoints = [{r = 1, p = 0.3333}, {r = 2, p = 0.3333}, {r = 3, p = 0.3333}]";
@@ -80,6 +90,10 @@ fn impossible_files_are_refused_with_the_reason() {
         (with("{r = 1, p = 0.5}, {r = 1, p = 0.5}, {r = 1e9, p = 0}"), "RMS radius"),
         (with("{r = 1},\n{radius = 2}"), "line 3"),
         (with(&"[".repeat(100_000)), "line 2"),
+        ("version =\u{a0}1".into(), "no-break"),
+        (with("{re = \u{2212}1, im = 0}, {r = 2}"), "typographic"),
+        (with("{r = \"1\"}, {r = 2}"), "expected a number"),
+        (format!("```toml\n{FIXTURE}```"), "Markdown"),
         ("#".repeat(3 << 20), "2 MiB"),
     ] {
         match Design::parse(&text) {
@@ -130,6 +144,8 @@ fn options_reach_the_design() {
         assert!(number(&report["papr_db"]) <= 2.0 && number(&report["mean"]) < 1e-12, "{kind}");
     }
     assert!((number(&design("pb -n 64 --entropy 4.5")["entropy"]) - 4.5).abs() < 1e-9);
+    assert!((number(&design("pb -n 32")["xi"]) - 0.848185).abs() < 1e-6);
+    assert!(design("p1 -n 8 --snr 5")["xi"].is_null() && design("disc -n 8")["xi"].is_null());
     assert!((number(&design("disc -n 1024 --first 512")["papr_db"]) - 1.76).abs() < 0.005);
     assert!(
         (number(&design("g2 --from pb:16:entropy=3.3 --snr -1")["entropy"]) - 3.3).abs() < 1e-9
@@ -185,6 +201,7 @@ fn impossible_requests_exit_with_2_and_the_reason() {
         ("mi disc --snr 5", "disc:64"),
         ("mi disc:16:colour=red --snr 5", "--colour"),
         ("mi disc:16 --rate 4", "less than 4.0000 bit"),
+        ("mi disc:16 --rate -1", "a rate is at least"),
         ("mi disc:16 --snr 5 --plot mi.pdf", ".svg or .png"),
         ("ser disc:16 --snr 5 --symbols 1G", "100000000"),
     ] {
