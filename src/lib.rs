@@ -8,11 +8,14 @@ mod shaping;
 mod simd;
 
 pub mod analysis;
+pub mod blocks;
 pub mod channel;
 pub mod coding;
 pub mod constellation;
 pub mod frame;
+pub mod graph;
 pub mod iq;
+pub mod link;
 pub mod radio;
 pub mod sim;
 pub mod sync;
@@ -22,6 +25,7 @@ pub mod view;
 pub mod cli;
 
 pub use error::{Error, Result};
+pub use futuresdr;
 pub use num_complex::{Complex32, Complex64};
 
 /// Settings for a property test that runs the same cases every time.

@@ -120,6 +120,11 @@ impl Codec {
         &self.constellation
     }
 
+    /// The magnitude of the largest point.
+    pub fn peak(&self) -> f64 {
+        f64::from(self.points.iter().map(|x| x.norm_sqr()).fold(0.0, f32::max)).sqrt()
+    }
+
     pub fn block_bytes(&self) -> usize {
         self.block_bytes
     }

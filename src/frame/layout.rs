@@ -72,14 +72,18 @@ pub fn frame_symbols(length: FrameLength, pilots: Pilots) -> usize {
     HEAD + length.symbols() / RUN * run_spacing(pilots)
 }
 
-/// The frame around its data symbols.
-pub fn assemble(header: Header, pilots: Pilots, data: &[Complex32]) -> Vec<Complex32> {
-    let mut frame = Vec::with_capacity(HEAD + data.len() / RUN * run_spacing(pilots));
-    frame.extend(head(header));
-    let turns: [_; RUN] = std::array::from_fn(|k| QUARTER_TURNS[k % 4]);
-    for (run, &pilot) in data.chunks_exact(RUN).zip(PILOTS.iter()) {
-        frame.extend(run.iter().zip(&turns).map(|(x, turn)| x * turn));
-        frame.extend((pilots == Pilots::Sparse).then_some(pilot));
+/// Appends the frame around its data symbols, times a gain.
+pub fn assemble(
+    header: Header,
+    pilots: Pilots,
+    data: &[Complex32],
+    gain: Complex32,
+    stream: &mut Vec<Complex32>,
+) {
+    stream.extend(head(header).map(|x| x * gain));
+    let turns: [_; RUN] = std::array::from_fn(|k| QUARTER_TURNS[k % 4] * gain);
+    for (run, pilot) in data.chunks_exact(RUN).zip(PILOTS.iter()) {
+        stream.extend(run.iter().zip(&turns).map(|(x, turn)| x * turn));
+        stream.extend((pilots == Pilots::Sparse).then_some(pilot * gain));
     }
-    frame
 }

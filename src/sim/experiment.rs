@@ -71,7 +71,7 @@ impl Experiment {
         let mut events = match &self.synchronisation {
             Synchronisation::Ideal => frames.map(|frame| self.ideal(frame, decoder)).collect(),
             Synchronisation::Real(impairments, pilots) => {
-                todo!("{impairments:?} {pilots}") as Vec<Event>
+                super::air::simulate(self, impairments, *pilots, frames)?
             }
         };
         events.retain(|event| event.fate != Fate::Decoded || event.symbol_errors > 0);

@@ -4,6 +4,7 @@
 //! is simulated. A [`Record`] lists the frames that went wrong, so a run gives the same numbers on
 //! any number of threads, can be resumed, and can be split into shards that merge exactly.
 
+mod air;
 mod experiment;
 mod record;
 mod runner;

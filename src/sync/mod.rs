@@ -24,8 +24,7 @@ pub(crate) use carrier::Carrier;
 pub(crate) use equaliser::Equaliser;
 pub(crate) use front_end::FrontEnd;
 pub(crate) use survey::Survey;
-pub use synchroniser::Burst;
-pub(crate) use synchroniser::{Arrival, NARROW_SEARCH, Synchroniser};
+pub(crate) use synchroniser::{Arrival, Burst, NARROW_SEARCH, Synchroniser};
 
 /// The symbols kept on either side of a frame, for the equaliser.
 const MARGIN: usize = 32;

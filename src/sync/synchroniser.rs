@@ -28,10 +28,10 @@ const HISTORY: usize = 2 * BEFORE;
 
 /// A frame's symbols, before equalisation and carrier recovery.
 pub struct Burst {
-    pub(crate) arrival: Arrival,
-    pub(crate) header: Header,
+    pub arrival: Arrival,
+    pub header: Header,
     /// At about unit gain, with [`MARGIN`] more on either side.
-    pub(crate) symbols: Planar,
+    pub symbols: Planar,
 }
 
 /// What is known of a frame from its arrival.
@@ -103,6 +103,11 @@ impl Synchroniser {
             found: 0,
             refused: None,
         }
+    }
+
+    /// Saves deriving a mode's tables again when a header names it.
+    pub fn remember(&mut self, mode: &Mode) {
+        self.modes.push((mode.id(), Ok(mode.clone())));
     }
 
     /// Appends every frame that is complete, and any that was cut off once the input has `ended`.

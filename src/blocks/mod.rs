@@ -1,0 +1,25 @@
+//! FutureSDR blocks: one for each stage of the modem, and sources and sinks for files and radios.
+//!
+//! Each function here wraps a plain stage in a [`Source`], a [`Stage`] or a [`Sink`], whose ports
+//! are named `input` and `output`. Samples travel as ordinary streams, and whole frames as
+//! [`Parcel`]s. Every block runs on a thread of its own.
+
+mod control;
+mod feeds;
+mod parcel;
+mod radios;
+mod receive;
+mod recordings;
+mod transmit;
+mod wrappers;
+
+pub use control::Control;
+pub use feeds::feed_source;
+pub use parcel::{Item, Parcel};
+pub use radios::{radio_sink, radio_source};
+pub use receive::{
+    bit_demapper, decoder, deframer, deshaper, front_end, spiral_recovery, synchroniser,
+};
+pub use recordings::{recording_sink, recording_source};
+pub use transmit::{channel, encoder, framer, mapper, pilots, pulse_filter, shaper};
+pub use wrappers::{Sink, Source, Stage};

@@ -1,0 +1,105 @@
+//! The receiver's blocks, in signal order, and two for receivers of other people's making.
+
+use num_complex::Complex32;
+
+use super::transmit::{PIECE, each};
+use super::{Parcel, Stage};
+use crate::Result;
+use crate::coding::BitDemapper;
+use crate::error::require;
+use crate::link::demodulator::{Demodulator, Progress};
+use crate::link::{Incoming, Monitor, Reception, RxSettings};
+use crate::sync::{BlindEstimator, FrontEnd, Synchroniser};
+
+/// Removes DC and IQ imbalance, and surveys the input.
+pub fn front_end(settings: &RxSettings, monitor: &Monitor) -> Result<Stage<Complex32, Complex32>> {
+    settings.validate()?;
+    let (mut front_end, monitor) = (FrontEnd::new(settings.waveform.sps), monitor.clone());
+    Ok(Stage::new(PIECE, move |samples, ended, conditioned| {
+        front_end.process(samples, ended, conditioned);
+        monitor.survey(&front_end.survey, ended);
+    }))
+}
+
+/// Finds frames, reads their headers and samples their symbols.
+pub fn synchroniser(
+    settings: &RxSettings,
+    monitor: &Monitor,
+) -> Result<Stage<Complex32, Parcel<Incoming>>> {
+    settings.validate()?;
+    let mut synchroniser =
+        Synchroniser::new(settings.waveform, settings.search, settings.designs.clone());
+    let (monitor, mut bursts) = (monitor.clone(), Vec::new());
+    Ok(Stage::new(PIECE, move |samples, ended, frames| {
+        synchroniser.process(samples, ended, &mut bursts);
+        monitor.refusals(synchroniser.refused.as_ref());
+        frames.extend(bursts.drain(..).map(|burst| Parcel::new(Incoming(Progress::Found(burst)))));
+    }))
+}
+
+/// Equaliser, spiral recovery, demapper and decoder, which take turns on each frame.
+///
+/// Connect one for each `lane` below [`threads`](RxSettings::threads), in a row. Each decodes its
+/// share of the frames and passes the others on, so they work at once and the order is kept.
+pub fn decoder(
+    settings: &RxSettings,
+    monitor: &Monitor,
+    lane: usize,
+) -> Result<Stage<Parcel<Incoming>, Parcel<Incoming>>> {
+    settings.validate()?;
+    let (mut demodulator, lanes) = (Demodulator::new(settings, monitor), settings.threads);
+    require!(lane < lanes, "there is no lane {lane} among {lanes} threads");
+    Ok(each(move |Incoming(progress)| {
+        Some(Incoming(match progress {
+            Progress::Found(burst) if burst.arrival.number % lanes as u64 == lane as u64 => {
+                Progress::Decoded(demodulator.process(burst))
+            }
+            other => other,
+        }))
+    }))
+}
+
+/// Undoes the distribution matcher.
+pub fn deshaper() -> Stage<Parcel<Incoming>, Parcel<Reception>> {
+    each(|Incoming(progress)| match progress {
+        Progress::Decoded(reception) => Some(reception.deshape()),
+        Progress::Found(_) => None,
+    })
+}
+
+/// Checks and opens each frame's packet, and counts it.
+pub fn deframer(monitor: &Monitor) -> Stage<Parcel<Reception>, Parcel<Reception>> {
+    let monitor = monitor.clone();
+    each(move |reception: Reception| Some(reception.deframe(&monitor)))
+}
+
+/// On its own: takes the phase and gain off each `window` of data symbols, with no pilots.
+pub fn spiral_recovery(
+    estimator: BlindEstimator,
+    window: usize,
+) -> Result<Stage<Complex32, Complex32>> {
+    require!(
+        (16..=1 << 20).contains(&window),
+        "the window is {window} symbols; give 16 to 1048576"
+    );
+    let (mut held, mut correction) = (Vec::new(), None);
+    Ok(Stage::new(PIECE, move |symbols, ended, corrected| {
+        held.extend_from_slice(symbols);
+        let ready = if ended { held.len() } else { held.len() - held.len() % window };
+        for symbols in held[..ready].chunks(window) {
+            // A short last window is better served by the estimate before it.
+            if symbols.len() == window || correction.is_none() {
+                correction = estimator
+                    .estimate(symbols)
+                    .map(|found| Complex32::from_polar(1.0 / found.gain, -found.phase_rad));
+            }
+            corrected.extend(symbols.iter().map(|y| y * correction.unwrap_or(Complex32::ONE)));
+        }
+        held.drain(..ready);
+    }))
+}
+
+/// On its own: turns symbols into the LLRs of their label bits.
+pub fn bit_demapper(demapper: BitDemapper) -> Stage<Complex32, f32> {
+    Stage::new(PIECE / 8, move |symbols, _, llrs| demapper.process(symbols, llrs))
+}

@@ -1,0 +1,209 @@
+//! The three kinds of block, each around a closure.
+//!
+//! A panic in a FutureSDR block would hang the flowgraph, so here it becomes an error that ends it.
+
+use std::ops::ControlFlow;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use futuresdr::runtime::dev::prelude::*;
+
+use super::{Control, Item};
+
+type Fill<O> = dyn FnMut(&mut [O]) -> crate::Result<Option<usize>> + Send;
+type Process<I, O> = dyn FnMut(&[I], bool, &mut Vec<O>) + Send;
+type Drain<I> = dyn FnMut(&[I], bool) -> crate::Result<ControlFlow<()>> + Send;
+
+/// A block that makes items.
+#[derive(Block)]
+#[blocking]
+pub struct Source<O: Item> {
+    #[output]
+    output: DefaultCpuWriter<O>,
+    pub(super) fill: Box<Fill<O>>,
+    control: Control,
+}
+
+/// A block that turns items into others.
+#[derive(Block)]
+#[blocking]
+pub struct Stage<I: Item, O: Item> {
+    #[input]
+    input: DefaultCpuReader<I>,
+    #[output]
+    output: DefaultCpuWriter<O>,
+    process: Box<Process<I, O>>,
+    batch: usize,
+    /// Output that waits for room, and how much of it has gone.
+    made: Vec<O>,
+    sent: usize,
+    has_ended: bool,
+}
+
+/// A block that uses items up.
+#[derive(Block)]
+#[blocking]
+pub struct Sink<I: Item> {
+    #[input]
+    input: DefaultCpuReader<I>,
+    drain: Box<Drain<I>>,
+    control: Control,
+}
+
+fn writer<O: Item>() -> DefaultCpuWriter<O> {
+    let mut writer = DefaultCpuWriter::default();
+    writer.set_min_buffer_size_in_items(O::IN_FLIGHT);
+    writer
+}
+
+/// The part of the output buffer that may be filled. Buffers are whole pages, which would hold
+/// hundreds of frames.
+fn room<O: Item>(output: &mut DefaultCpuWriter<O>) -> &mut [O] {
+    let (capacity, free) = (output.max_items(), output.slice());
+    let allowed = O::IN_FLIGHT.saturating_sub(capacity - free.len()).min(free.len());
+    &mut free[..allowed]
+}
+
+fn guarded<R>(work: impl FnOnce() -> R) -> Result<R> {
+    catch_unwind(AssertUnwindSafe(work))
+        .map_err(|_| crate::Error::Failed("a block panicked".into()).into())
+}
+
+impl<O: Item> Source<O> {
+    /// `fill` writes the start of its slice and returns how much, or `None` at the end. It should
+    /// return within a moment even with nothing to give. A slice with no room tells it to close.
+    pub fn new(
+        control: &Control,
+        fill: impl FnMut(&mut [O]) -> crate::Result<Option<usize>> + Send + 'static,
+    ) -> Self {
+        Self { output: writer(), fill: Box::new(fill), control: control.clone() }
+    }
+
+    pub(super) fn control(&self) -> Control {
+        self.control.clone()
+    }
+}
+
+impl<O: Item> Kernel for Source<O> {
+    async fn work(
+        &mut self,
+        io: &mut WorkIo,
+        _: &mut MessageOutputs,
+        _: &mut BlockMeta,
+    ) -> Result<()> {
+        let room = room(&mut self.output);
+        if room.is_empty() {
+            return Ok(());
+        }
+        // Half a buffer at a time, so that the reader works on the other half meanwhile.
+        let len = room.len().min(O::IN_FLIGHT / 2);
+        let filled = if self.control.is_stopped() {
+            Ok(None)
+        } else {
+            guarded(|| (self.fill)(&mut room[..len]))?
+        };
+        match filled {
+            Ok(Some(count)) => self.output.produce(count),
+            Ok(None) => io.finished = true,
+            Err(error) => {
+                self.control.fail(error);
+                io.finished = true;
+            }
+        }
+        io.call_again = !io.finished;
+        Ok(())
+    }
+
+    async fn deinit(&mut self, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
+        if let Err(error) = guarded(|| (self.fill)(&mut []))? {
+            self.control.fail(error);
+        }
+        Ok(())
+    }
+}
+
+impl<I: Item, O: Item> Stage<I, O> {
+    /// `process` gets up to `batch` items at a time, with whether they are the last, and appends
+    /// what it makes of them.
+    pub fn new(
+        batch: usize,
+        process: impl FnMut(&[I], bool, &mut Vec<O>) + Send + 'static,
+    ) -> Self {
+        let (input, process) = (DefaultCpuReader::default(), Box::new(process));
+        Self {
+            input,
+            output: writer(),
+            process,
+            batch: batch.max(1),
+            made: Vec::new(),
+            sent: 0,
+            has_ended: false,
+        }
+    }
+}
+
+impl<I: Item, O: Item> Kernel for Stage<I, O> {
+    async fn work(
+        &mut self,
+        io: &mut WorkIo,
+        _: &mut MessageOutputs,
+        _: &mut BlockMeta,
+    ) -> Result<()> {
+        if self.sent == self.made.len() && !self.has_ended {
+            let (is_finished, waiting) = (self.input.finished(), self.input.slice());
+            let batch = &waiting[..waiting.len().min(self.batch)];
+            self.has_ended = is_finished && batch.len() == waiting.len();
+            if batch.is_empty() && !self.has_ended {
+                return Ok(());
+            }
+            self.made.clear();
+            self.sent = 0;
+            guarded(|| (self.process)(batch, self.has_ended, &mut self.made))?;
+            let count = batch.len();
+            self.input.consume(count);
+        }
+        let (room, waiting) = (room(&mut self.output), &self.made[self.sent..]);
+        let count = room.len().min(waiting.len());
+        room[..count].clone_from_slice(&waiting[..count]);
+        let is_clear = count == waiting.len();
+        self.output.produce(count);
+        self.sent += count;
+        (io.finished, io.call_again) = (is_clear && self.has_ended, is_clear && !self.has_ended);
+        Ok(())
+    }
+}
+
+impl<I: Item> Sink<I> {
+    /// `drain` gets the items with whether they are the last. By breaking it ends the flowgraph.
+    pub fn new(
+        control: &Control,
+        drain: impl FnMut(&[I], bool) -> crate::Result<ControlFlow<()>> + Send + 'static,
+    ) -> Self {
+        Self {
+            input: DefaultCpuReader::default(),
+            drain: Box::new(drain),
+            control: control.clone(),
+        }
+    }
+}
+
+impl<I: Item> Kernel for Sink<I> {
+    async fn work(
+        &mut self,
+        io: &mut WorkIo,
+        _: &mut MessageOutputs,
+        _: &mut BlockMeta,
+    ) -> Result<()> {
+        let (is_finished, waiting) = (self.input.finished(), self.input.slice());
+        let count = waiting.len().min(I::IN_FLIGHT / 2);
+        let has_ended = is_finished && count == waiting.len();
+        if count > 0 || has_ended {
+            let flow = guarded(|| (self.drain)(&waiting[..count], has_ended))?;
+            io.finished = flow.map_err(|error| self.control.fail(error))
+                != Ok(ControlFlow::Continue(()))
+                || has_ended;
+            io.call_again = !io.finished;
+            self.input.consume(count);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,111 @@
+//! The flowgraphs of the transmitter, the receiver and the loopback.
+//!
+//! [`transmit`], [`receive`] and [`loopback`] run them whole. [`add_transmitter`] and
+//! [`add_receiver`] wire the same blocks into a flowgraph of your own, for [`run`].
+
+mod runtime;
+
+use std::sync::{Arc, Mutex};
+
+use futuresdr::runtime::{BlockId, Flowgraph};
+use num_complex::Complex32;
+
+use crate::blocks::{self, Control, Parcel, Sink, Source};
+use crate::channel::Channel;
+use crate::frame::Feed;
+use crate::link::{Monitor, RxSettings, TxSettings};
+use crate::{Error, Result};
+
+pub(crate) use runtime::ignore_local_config;
+pub use runtime::{Receptions, run};
+
+/// Connects blocks in a row, each one's `output` to the next one's `input`.
+pub fn chain(graph: &mut Flowgraph, blocks: &[BlockId]) -> Result<()> {
+    let joined = blocks
+        .windows(2)
+        .try_for_each(|pair| graph.stream_dyn(pair[0], "output", pair[1], "input"));
+    joined.map_err(|error| Error::Failed(format!("cannot connect the flowgraph: {error}")))
+}
+
+/// Adds the transmitter after a block that gives [`Feed`] parcels. Returns the block whose output
+/// is the samples.
+pub fn add_transmitter(
+    graph: &mut Flowgraph,
+    source: BlockId,
+    settings: &TxSettings,
+) -> Result<BlockId> {
+    let row = [
+        source,
+        graph.add(blocks::framer(settings)?).id(),
+        graph.add(blocks::shaper()).id(),
+        graph.add(blocks::encoder()).id(),
+        graph.add(blocks::mapper()).id(),
+        graph.add(blocks::pilots(settings)?).id(),
+        graph.add(blocks::pulse_filter(settings)?).id(),
+    ];
+    chain(graph, &row).map(|()| row[row.len() - 1])
+}
+
+/// Adds the receiver after a block that gives samples. Returns the block whose output is
+/// [`Reception`](crate::link::Reception) parcels.
+pub fn add_receiver(
+    graph: &mut Flowgraph,
+    source: BlockId,
+    settings: &RxSettings,
+    monitor: &Monitor,
+) -> Result<BlockId> {
+    let mut row = vec![
+        source,
+        graph.add(blocks::front_end(settings, monitor)?).id(),
+        graph.add(blocks::synchroniser(settings, monitor)?).id(),
+    ];
+    for lane in 0..settings.threads {
+        row.push(graph.add(blocks::decoder(settings, monitor, lane)?).id());
+    }
+    row.extend([graph.add(blocks::deshaper()).id(), graph.add(blocks::deframer(monitor)).id()]);
+    chain(graph, &row).map(|()| row[row.len() - 1])
+}
+
+/// Runs the transmitter until its source ends.
+pub fn transmit(
+    source: Source<Parcel<Feed>>,
+    settings: &TxSettings,
+    sink: Sink<Complex32>,
+    control: &Control,
+) -> Result<()> {
+    let mut graph = Flowgraph::new();
+    let (source, sink) = (graph.add(source).id(), graph.add(sink).id());
+    let samples = add_transmitter(&mut graph, source, settings)?;
+    chain(&mut graph, &[samples, sink])?;
+    run(graph, control)
+}
+
+/// Starts the receiver.
+pub fn receive(
+    source: Source<Complex32>,
+    settings: &RxSettings,
+    monitor: &Monitor,
+    control: &Control,
+) -> Result<Receptions> {
+    let mut graph = Flowgraph::new();
+    let source = graph.add(source).id();
+    let frames = add_receiver(&mut graph, source, settings, monitor)?;
+    Receptions::start(graph, frames, control)
+}
+
+/// Starts transmitter, channel and receiver in one flowgraph. The channel must have been made for
+/// the transmitter's [`power`](TxSettings::power).
+pub fn loopback(
+    source: Source<Parcel<Feed>>,
+    (tx, rx): (&TxSettings, &RxSettings),
+    channel: Arc<Mutex<Channel>>,
+    monitor: &Monitor,
+    control: &Control,
+) -> Result<Receptions> {
+    let mut graph = Flowgraph::new();
+    let (source, channel) = (graph.add(source).id(), graph.add(blocks::channel(channel)).id());
+    let samples = add_transmitter(&mut graph, source, tx)?;
+    chain(&mut graph, &[samples, channel])?;
+    let frames = add_receiver(&mut graph, channel, rx, monitor)?;
+    Receptions::start(graph, frames, control)
+}

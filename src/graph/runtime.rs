@@ -1,0 +1,104 @@
+//! Runs flowgraphs, with FutureSDR's control port closed and its log off standard output.
+
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
+use std::task::Poll;
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use futuresdr::runtime::{BlockId, Flowgraph, Runtime, config};
+
+use crate::blocks::{Control, Parcel, Sink};
+use crate::link::Reception;
+use crate::{Error, Result};
+
+/// Runs a flowgraph to its end, and returns the first error of any block in that block's words.
+pub fn run(graph: Flowgraph, control: &Control) -> Result<()> {
+    config::set("ctrlport_enable", false);
+    // This fails, as it should, if the program has a subscriber of its own.
+    let _ = tracing_subscriber::fmt()
+        .with_writer(std::io::stderr)
+        .with_max_level(tracing::Level::WARN)
+        .try_init();
+    let ran = Runtime::new().run(graph).map(drop);
+    control.outcome()?;
+    ran.map_err(|error| Error::Failed(format!("the flowgraph stopped: {error}")))
+}
+
+/// FutureSDR reads any `config.toml` in the working directory, once, and panics on some. This has
+/// it look elsewhere. Call it before any other thread starts.
+pub(crate) fn ignore_local_config() -> Result<()> {
+    if Path::new("config.toml").exists() {
+        let detour = || {
+            let (home, empty) = (std::env::current_dir()?, tempfile::tempdir());
+            std::env::set_current_dir(
+                empty.as_ref().map_or(Path::new("/dev"), |empty| empty.path()),
+            )?;
+            config::config();
+            std::env::set_current_dir(home)
+        };
+        detour().map_err(Error::io("step around the config.toml in this folder"))?;
+    }
+    Ok(())
+}
+
+/// The frames from a running receiver, in order. Dropping it stops the flowgraph.
+pub struct Receptions {
+    frames: Receiver<Reception>,
+    thread: Option<JoinHandle<Result<()>>>,
+    control: Control,
+}
+
+impl Receptions {
+    pub(super) fn start(mut graph: Flowgraph, last: BlockId, control: &Control) -> Result<Self> {
+        let (sender, frames) = sync_channel(2);
+        let sink = Sink::new(control, move |frames: &[Parcel<Reception>], _| {
+            let sent =
+                frames.iter().filter_map(Parcel::take).all(|frame| sender.send(frame).is_ok());
+            Ok(if sent { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
+        });
+        let (sink, shared) = (graph.add(sink).id(), control.clone());
+        super::chain(&mut graph, &[last, sink])?;
+        let thread = Some(std::thread::spawn(move || run(graph, &shared)));
+        Ok(Self { frames, thread, control: control.clone() })
+    }
+
+    /// Like `next`, but waits no longer than `patience`.
+    pub fn poll(&mut self, patience: Duration) -> Poll<Option<Reception>> {
+        match self.frames.recv_timeout(patience) {
+            Err(RecvTimeoutError::Timeout) => Poll::Pending,
+            frame => Poll::Ready(frame.ok()),
+        }
+    }
+
+    /// Stops the flowgraph if it still runs, waits until its radio and files are closed, and
+    /// returns its first error.
+    pub fn finish(mut self) -> Result<()> {
+        self.join()
+    }
+
+    fn join(&mut self) -> Result<()> {
+        let Some(thread) = self.thread.take() else { return Ok(()) };
+        if !matches!(self.poll(Duration::ZERO), Poll::Ready(None)) {
+            self.control.stop();
+        }
+        self.frames.iter().for_each(drop);
+        thread.join().unwrap_or_else(|_| Err(Error::Failed("the flowgraph panicked".into())))
+    }
+}
+
+impl Iterator for Receptions {
+    type Item = Reception;
+
+    fn next(&mut self) -> Option<Reception> {
+        self.frames.recv().ok()
+    }
+}
+
+impl Drop for Receptions {
+    fn drop(&mut self) {
+        // Whoever wants the error calls `finish`.
+        let _ = self.join();
+    }
+}

@@ -1,0 +1,66 @@
+//! A frame that the receiver found, whether or not it decoded.
+
+use num_complex::Complex32;
+
+use crate::coding::Decoding;
+use crate::dsp::Planar;
+use crate::frame::{Kind, Mode, Packet};
+use crate::sync::Arrival;
+
+/// One received frame.
+pub struct Reception {
+    pub(crate) arrival: Arrival,
+    pub(crate) snr_db: f64,
+    pub(crate) symbols: Planar,
+    pub(crate) decoding: Decoding,
+    /// The scrambled packet, right or wrong, if decoding ran to the end.
+    pub(crate) block: Vec<u8>,
+    pub(crate) packet: Option<Packet>,
+}
+
+impl Reception {
+    /// The mode that its header named.
+    pub fn mode(&self) -> &Mode {
+        &self.arrival.mode
+    }
+
+    /// Es/N0 at the demapper: from the decoded symbols, or else from the head.
+    pub fn snr_db(&self) -> f64 {
+        self.snr_db
+    }
+
+    /// The data symbols, at the scale and angle of the mode's constellation.
+    pub fn symbols(&self) -> impl ExactSizeIterator<Item = Complex32> + '_ {
+        self.symbols.iter()
+    }
+
+    /// Whether the frame decoded and passed its CRC-32.
+    pub fn is_intact(&self) -> bool {
+        self.packet.is_some()
+    }
+
+    /// Verified bytes of a transfer, and their offset in it.
+    pub fn bytes(&self) -> Option<(u64, &[u8])> {
+        self.packet_of(Kind::Stream).map(|packet| (packet.offset, &packet.data[..]))
+    }
+
+    pub(crate) fn packet_of(&self, kind: Kind) -> Option<&Packet> {
+        self.packet.as_ref().filter(|packet| packet.kind == kind)
+    }
+
+    /// The deshaper's stage.
+    pub(crate) fn deshape(mut self) -> Self {
+        let codec = self.arrival.mode.codec();
+        if self.decoding.is_complete(codec) {
+            self.block = self.decoding.unshape(codec);
+        }
+        self
+    }
+
+    /// The deframer's stage.
+    pub(crate) fn deframe(mut self, monitor: &super::Monitor) -> Self {
+        self.packet = Packet::open(&self.block);
+        monitor.count(&self);
+        self
+    }
+}

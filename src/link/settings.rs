@@ -1,0 +1,99 @@
+//! What each end of a link is told.
+
+use crate::Result;
+use crate::constellation::Design;
+use crate::error::require;
+use crate::frame::{Mode, Pilots, Waveform};
+use crate::polar::{DEFAULT_LIST, MAX_LIST};
+use crate::sync::NARROW_SEARCH;
+
+/// A transmitter's settings.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct TxSettings {
+    /// The mode to start in.
+    pub mode: Mode,
+    /// Whether to send pilots.
+    pub pilots: Pilots,
+    /// The rates and the pulse.
+    pub waveform: Waveform,
+    /// Tells this transfer from others, in 24 bits. A receiver merges transfers with the same id.
+    pub id: u32,
+    /// Whether the transfer will be sent more than once.
+    pub repeats: bool,
+    /// The mean power of a sample, or else the most that can never pass full scale.
+    pub power: Option<f64>,
+}
+
+impl TxSettings {
+    /// Pilots, two samples a symbol, and one pass of transfer 0.
+    pub fn new(mode: Mode) -> Self {
+        Self {
+            mode,
+            pilots: Pilots::Sparse,
+            waveform: Waveform::default(),
+            id: 0,
+            repeats: false,
+            power: None,
+        }
+    }
+
+    /// Fails on the first setting that is out of range.
+    pub fn validate(&self) -> Result<()> {
+        require!(self.id < 1 << 24, "the transfer id is {}; give 0 to 16777215", self.id);
+        require!(
+            self.power.is_none_or(|power| (1e-30..=1e30).contains(&power)),
+            "the power must lie between 1e-30 and 1e30"
+        );
+        self.waveform.validate()
+    }
+}
+
+/// A receiver's settings. The mode is not among them: each frame's header names it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct RxSettings {
+    /// The rates and the pulse.
+    pub waveform: Waveform,
+    /// How far to either side to look for the signal, in symbol rates. Up to 0.1 costs nothing.
+    pub search: f64,
+    /// The design files that frames may use.
+    pub designs: Vec<Design>,
+    /// The longest decoding list, from 1 to 128.
+    pub list: usize,
+    /// How many frames a flowgraph decodes at once.
+    pub threads: usize,
+    /// Whether to decode a failed frame to its end, so that its bit errors can be counted.
+    pub counts_bit_errors: bool,
+}
+
+impl Default for RxSettings {
+    fn default() -> Self {
+        Self {
+            waveform: Waveform::default(),
+            search: NARROW_SEARCH,
+            designs: Vec::new(),
+            list: DEFAULT_LIST,
+            threads: std::thread::available_parallelism().map_or(1, |cores| cores.get().min(4)),
+            counts_bit_errors: false,
+        }
+    }
+}
+
+impl RxSettings {
+    /// Fails on the first setting that is out of range.
+    pub fn validate(&self) -> Result<()> {
+        require!(self.search >= 0.0, "the search range is {}; give 0 or more", self.search);
+        require!(
+            (1..=MAX_LIST).contains(&self.list),
+            "the list is {}; give 1 to {MAX_LIST}",
+            self.list
+        );
+        require!(
+            (1..=64).contains(&self.threads),
+            "there are {} threads; give 1 to 64",
+            self.threads
+        );
+        self.waveform.validate()
+    }
+}

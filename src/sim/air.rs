@@ -1,0 +1,91 @@
+//! One batch of frames through the whole transmitter, the channel and the whole receiver.
+
+use std::ops::Range;
+
+use rand::RngExt;
+
+use super::Experiment;
+use super::record::{Event, Fate};
+use crate::Result;
+use crate::bits::scramble;
+use crate::channel::{Channel, Impairments};
+use crate::dsp::noise;
+use crate::frame::{Feed, Pilots};
+use crate::link::{Receiver, Reception, RxSettings, Transmitter, TxSettings};
+
+/// Each batch starts at its own fractional delay and phase, on top of any that were asked for.
+pub fn simulate(
+    experiment: &Experiment,
+    impairments: &Impairments,
+    pilots: Pilots,
+    frames: Range<u64>,
+) -> Result<Vec<Event>> {
+    let (mode, mut rng) = (&experiment.mode, noise::seeded(experiment.seed, frames.start));
+    let impairments = Impairments {
+        snr_db: Some(experiment.snr_db),
+        delay_symbols: impairments.delay_symbols.fract() + rng.random::<f64>(),
+        carrier_phase_deg: (impairments.carrier_phase_deg + rng.random_range(0.0..360.0)) % 360.0,
+        ..impairments.clone()
+    };
+    let tx = TxSettings { pilots, power: Some(1.0), ..TxSettings::new(mode.clone()) };
+    let rx = RxSettings { list: experiment.list, counts_bit_errors: true, ..RxSettings::default() };
+    let mut channel = Channel::new(&impairments, tx.waveform.sps, 1.0, rng.random())?;
+    let (mut transmitter, mut receiver) = (Transmitter::new(&tx)?, Receiver::new(&rx)?);
+    receiver.remember(mode);
+
+    let (mut sent, mut received, mut clean, mut heard) =
+        (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let payloads = frames.clone().map(|_| {
+        let mut payload = vec![0; mode.payload_bytes()];
+        scramble(&mut payload, rng.random());
+        Feed::Bytes(payload)
+    });
+    for feed in payloads.chain([Feed::Pause]) {
+        transmitter
+            .process_watched(feed, &mut clean, |block, labels| sent.push((block, labels.to_vec())));
+        channel.process(&clean, &mut heard);
+        receiver.process(&heard, &mut received);
+        clean.clear();
+        heard.clear();
+    }
+    receiver.finish(&mut received);
+
+    let missed = |frame| Event {
+        frame,
+        fate: Fate::Missed,
+        bit_errors: 4 * mode.payload_bytes() as u64,
+        symbol_errors: 0,
+    };
+    let mut events: Vec<Event> = frames.map(missed).collect();
+    for reception in received.iter().filter(|reception| reception.mode().id() == mode.id()) {
+        let index = identify(reception, &sent);
+        if events[index].fate != Fate::Decoded {
+            let (block, labels) = &sent[index];
+            events[index] = experiment.judge(
+                events[index].frame,
+                (block, labels),
+                &reception.block,
+                &reception.symbols,
+            );
+        }
+    }
+    Ok(events)
+}
+
+/// Which frame this was: the one whose first symbols it resembles most. Its time would not tell,
+/// once samples have been dropped.
+fn identify(reception: &Reception, sent: &[(Vec<u8>, Vec<u16>)]) -> usize {
+    if let Some((offset, _)) = reception.bytes() {
+        return (offset as usize / reception.mode().payload_bytes()).min(sent.len() - 1);
+    }
+    let codec = reception.mode().codec();
+    let likeness = |index: &usize| {
+        let pairs = reception.symbols().zip(&sent[*index].1).take(256);
+        pairs
+            .map(|(y, &label)| y * codec.point(label).conj())
+            .sum::<num_complex::Complex32>()
+            .norm_sqr()
+            .to_bits()
+    };
+    (0..sent.len()).max_by_key(likeness).unwrap_or(0)
+}
