@@ -11,7 +11,7 @@ use crate::{Error, Result};
 /// ends the sources, so that the rest drains, and the first error is kept whole.
 #[derive(Clone, Default)]
 pub struct Control {
-    pub(crate) stop: Arc<AtomicBool>,
+    stop: Arc<AtomicBool>,
     error: Arc<Mutex<Option<Error>>>,
 }
 

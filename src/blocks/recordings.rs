@@ -73,6 +73,17 @@ impl Source<Complex32> {
         })
     }
 
+    /// The same source, after samples that were read ahead of it.
+    pub(crate) fn after(self, start: Vec<Complex32>) -> Self {
+        let (control, mut fill, mut start) = (self.control(), self.fill, start.into_iter());
+        Self::new(&control, move |room| {
+            match room.iter_mut().zip(&mut start).map(|(slot, x)| *slot = x).count() {
+                0 => fill(room),
+                count => Ok(Some(count)),
+            }
+        })
+    }
+
     /// The same source, ending after this many samples at most.
     pub fn limited(self, mut samples: u64) -> Self {
         let (control, mut fill) = (self.control(), self.fill);

@@ -3,19 +3,30 @@
 //! Data and results go to standard output, logs and progress to standard error. The exit status
 //! is 0 for success, 1 for lost data or a failure, and 2 for wrong usage.
 
+mod channel;
 mod design;
+mod destination;
 mod devices;
 mod figures;
 mod impairments;
+mod loopback;
 mod mi;
 mod mode_table;
+mod modes;
 mod numbers;
 mod output;
+mod payload;
 mod radio;
+mod rates;
 mod recipe;
+mod report;
+mod rx;
+mod scheme;
 mod ser;
+mod signals;
 mod status;
 mod sweep;
+mod tx;
 
 use std::io::IsTerminal;
 use std::process::ExitCode;
@@ -28,6 +39,11 @@ use crate::{Error, Result};
 /// A software-defined-radio modem with golden angle modulation.
 #[derive(Parser)]
 #[command(name = "gam", version)]
+#[command(after_help = "Examples:
+  gam loopback README.md
+  gam tx photo.jpg -o photo.sigmf-meta && gam rx photo.sigmf-meta -o copy.jpg
+  gam ber --mode pb-5,qam-5 --snr 15:17:0.25 --plot ber.svg
+  gam demo")]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -41,6 +57,11 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Loopback(loopback::Args),
+    Tx(tx::Args),
+    Rx(rx::Args),
+    Channel(channel::Args),
+    Modes(modes::Args),
     /// List the attached radios
     Devices(devices::Args),
     Design(design::Args),
@@ -61,6 +82,11 @@ enum Command {
 impl Command {
     fn run(self) -> Result<()> {
         match self {
+            Self::Loopback(args) => args.run(),
+            Self::Tx(args) => args.run(),
+            Self::Rx(args) => args.run(),
+            Self::Channel(args) => args.run(),
+            Self::Modes(args) => args.run(),
             Self::Devices(args) => devices::run(args),
             Self::Design(args) => args.run(),
             Self::Mi(args) => args.run(),
@@ -80,7 +106,7 @@ impl Command {
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     start_logging(&cli);
-    match cli.command.run() {
+    match crate::graph::ignore_local_config().and_then(|()| cli.command.run()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             output::complain(&error);

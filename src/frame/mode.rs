@@ -140,6 +140,11 @@ impl Mode {
         self.0.codec.block_bytes() - HEADER_BYTES
     }
 
+    /// The frames that a transfer of this size takes, with its checksum.
+    pub fn frames_for(&self, bytes: u64) -> u64 {
+        (bytes + size_of::<u64>() as u64).div_ceil(self.payload_bytes() as u64)
+    }
+
     /// Payload bits for each data symbol.
     pub fn rate_bits(&self) -> f64 {
         8.0 * self.payload_bytes() as f64 / self.length().symbols() as f64

@@ -33,6 +33,7 @@ mod tests;
 pub use format::Format;
 pub use reader::Reader;
 pub use writer::Writer;
+pub(crate) use writer::check_output;
 
 /// What a recording says about its signal. Headerless files say little or nothing.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

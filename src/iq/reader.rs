@@ -4,12 +4,10 @@ use std::io::{ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
 use num_complex::Complex32;
-use same_file::Handle;
 
 use super::encoding::Encoding;
 use super::input::{Input, describe};
-use super::{Format, Info, is_standard_stream, writer};
-use crate::error::require;
+use super::{Format, Info, writer};
 use crate::{Error, Result};
 
 /// The most bytes converted at a time; they stay in the cache between reading and converting.
@@ -56,20 +54,7 @@ impl Reader {
 
     /// Fails if writing `output` would destroy this recording, under any name or link.
     pub fn check_output(&self, output: &Path, format: Option<Format>) -> Result<()> {
-        // Opening a named pipe would wait for its other end.
-        let handle = |path: &PathBuf| path.is_file().then(|| Handle::from_path(path).ok())?;
-        let mut inputs: Vec<Handle> = self.paths().iter().filter_map(handle).collect();
-        if self.paths().is_empty() {
-            inputs.extend(Handle::stdin());
-        }
-        for path in writer::paths(output, format) {
-            require!(
-                is_standard_stream(&path) || !handle(&path).is_some_and(|h| inputs.contains(&h)),
-                "{} is also the input; write to another file",
-                path.display()
-            );
-        }
-        Ok(())
+        writer::check_output(self.paths(), output, format)
     }
 
     /// Reads up to `samples.len()` samples and returns their number, 0 only at the end.

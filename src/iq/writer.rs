@@ -5,6 +5,7 @@ use std::io::{self, BufWriter, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use num_complex::Complex32;
+use same_file::Handle;
 
 use super::encoding::{Encoding, Scalar, encode};
 use super::{Format, Info, is_standard_stream, sigmf, wav};
@@ -179,4 +180,26 @@ fn standard_output() -> io::Result<File> {
     #[cfg(windows)]
     let handle = std::os::windows::io::AsHandle::as_handle(&io::stdout()).try_clone_to_owned();
     handle.map(File::from)
+}
+
+/// Fails if writing `output` would destroy one of `inputs`, or with none the file on standard input.
+pub(crate) fn check_output(
+    inputs: &[PathBuf],
+    output: &Path,
+    format: Option<Format>,
+) -> Result<()> {
+    // Opening a named pipe would wait for its other end.
+    let handle = |path: &PathBuf| path.is_file().then(|| Handle::from_path(path).ok())?;
+    let mut handles: Vec<Handle> = inputs.iter().filter_map(handle).collect();
+    if inputs.iter().all(|path| is_standard_stream(path)) {
+        handles.extend(Handle::stdin());
+    }
+    for path in paths(output, format) {
+        require!(
+            is_standard_stream(&path) || !handle(&path).is_some_and(|h| handles.contains(&h)),
+            "{} is also the input; write to another file",
+            path.display()
+        );
+    }
+    Ok(())
 }

@@ -1,0 +1,89 @@
+//! `gam modes --frame long`
+
+use serde::Serialize;
+
+use super::output;
+use crate::Result;
+use crate::analysis::gap_db;
+use crate::frame::{FrameLength, Mode, Pilots};
+
+/// List the built-in modes with their rates and measured thresholds
+#[derive(clap::Args)]
+#[command(
+    after_help = "The threshold is the Es/N0 at which 1% of frames fail with ideal synchronisation.
+
+Examples:
+  gam modes
+  gam modes --frame long --json"
+)]
+pub struct Args {
+    /// Only this frame length: short, normal or long
+    #[arg(long)]
+    frame: Option<FrameLength>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Serialize)]
+struct Row {
+    mode: String,
+    frame: FrameLength,
+    points: usize,
+    entropy: f64,
+    payload_bytes: usize,
+    bits_per_symbol: f64,
+    net_bits_per_symbol: f64,
+    papr_db: f64,
+    threshold_db: f64,
+    gap_db: f64,
+}
+
+impl Args {
+    pub fn run(self) -> Result<()> {
+        let mut rows = Vec::new();
+        for name in Mode::names() {
+            for &frame in FrameLength::ALL
+                .iter()
+                .filter(|&&frame| self.frame.is_none_or(|wanted| wanted == frame))
+            {
+                let mode = Mode::named(&name, frame)?;
+                rows.push(Row {
+                    mode: name.clone(),
+                    frame,
+                    points: mode.constellation().points().len(),
+                    entropy: mode.constellation().entropy_bits(),
+                    payload_bytes: mode.payload_bytes(),
+                    bits_per_symbol: mode.rate_bits(),
+                    net_bits_per_symbol: mode.net_rate_bits(Pilots::Sparse),
+                    papr_db: mode.constellation().papr_db(),
+                    threshold_db: mode.threshold_db(),
+                    gap_db: gap_db(mode.threshold_db(), mode.rate_bits()).unwrap_or(f64::NAN),
+                });
+            }
+        }
+        if self.json {
+            return output::print(&output::json(&rows)?);
+        }
+        let mut text = "mode    frame   points  bytes  bit/symbol  with overhead  PAPR dB  threshold dB  gap dB\n".to_owned();
+        for Row {
+            mode,
+            frame,
+            points,
+            payload_bytes,
+            bits_per_symbol,
+            net_bits_per_symbol,
+            papr_db,
+            threshold_db,
+            gap_db,
+            ..
+        } in rows
+        {
+            text += &format!(
+                "{mode:7} {frame:7} {points:6} {payload_bytes:6} {bits_per_symbol:11.2} \
+                 {net_bits_per_symbol:14.3} {papr_db:8.2} {threshold_db:13.2} {gap_db:7.2}\n"
+            );
+        }
+        output::print(&text)
+    }
+}

@@ -1,0 +1,149 @@
+//! What `rx` says while it runs and when it ends.
+
+use std::io::Write;
+use std::path::Path;
+use std::time::Instant;
+
+use serde::Serialize;
+
+use super::destination::Outcome;
+use super::output;
+use super::rates::Rates;
+use super::status::Status;
+use crate::dsp::to_db;
+use crate::link::{Monitor, Reception, Report};
+use crate::{Error, Result};
+
+#[derive(Serialize)]
+struct Document<'a> {
+    version: u32,
+    #[serde(flatten)]
+    report: &'a Report,
+    frequency_offset_hz: Option<f64>,
+    #[serde(flatten)]
+    outcome: &'a Outcome,
+}
+
+fn offset(symbol_rates: f64, symbol_rate_hz: Option<f64>) -> String {
+    symbol_rate_hz.map_or(format!("{symbol_rates:+.4} symbol rates"), |rate| {
+        format!("{:+.2} kHz", symbol_rates * rate / 1e3)
+    })
+}
+
+/// Level, Es/N0, offset, frames and rate, brought up to date twice a second.
+pub struct StatusLine {
+    status: Status,
+    monitor: Monitor,
+    symbol_rate_hz: Option<f64>,
+    since: Instant,
+    bytes: usize,
+    latest: String,
+}
+
+impl StatusLine {
+    pub fn new(monitor: &Monitor, symbol_rate_hz: Option<f64>) -> Self {
+        let (status, monitor) = (Status::new(), monitor.clone());
+        Self {
+            status,
+            monitor,
+            symbol_rate_hz,
+            since: Instant::now(),
+            bytes: 0,
+            latest: String::new(),
+        }
+    }
+
+    pub fn count(&mut self, frame: &Reception) {
+        self.bytes += frame.packet.as_ref().map_or(0, |packet| packet.data.len());
+        let offset = offset(frame.arrival.frequency, self.symbol_rate_hz);
+        self.latest =
+            format!("{}, Es/N0 {:.1} dB, offset {offset}", frame.mode().name(), frame.snr_db());
+    }
+
+    pub fn show(&mut self) {
+        let seconds = self.since.elapsed().as_secs_f64();
+        if seconds < 0.5 {
+            return;
+        }
+        let level_db =
+            to_db(self.monitor.state().survey.as_ref().map_or(0.0, |survey| survey.recent_power));
+        let Report { frames_decoded, frames_lost, clipped_samples, .. } = self.monitor.report();
+        let signal = if self.latest.is_empty() { "searching" } else { &self.latest };
+        let clipping = if clipped_samples > 0 {
+            format!(" ({clipped_samples} clipped)")
+        } else {
+            String::new()
+        };
+        let rate = 8e-6 * self.bytes as f64 / seconds;
+        self.status.show(|| format!("level {level_db:.1} dBFS{clipping}, {signal}, frames {frames_decoded} good {frames_lost} lost, {rate:.2} Mbit/s"));
+        (self.since, self.bytes, self.latest) = (Instant::now(), 0, String::new());
+    }
+}
+
+/// Logs a summary, and writes the report if one was asked for.
+pub fn conclude(
+    monitor: &Monitor,
+    rates: &Rates,
+    outcome: &Outcome,
+    path: Option<&Path>,
+    stdout_is_taken: bool,
+) -> Result<()> {
+    let (report, symbol_rate_hz) = (&monitor.report(), rates.info.symbol_rate_hz);
+    if let Report {
+        mode: Some(mode),
+        snr_db: Some(snr_db),
+        frequency_offset: Some(frequency),
+        clock_offset_ppm: Some(ppm),
+        ..
+    } = report
+    {
+        let (decoded, lost, offset) =
+            (report.frames_decoded, report.frames_lost, offset(*frequency, symbol_rate_hz));
+        tracing::info!(
+            "{mode}: {decoded} frames decoded, {lost} lost; Es/N0 {snr_db:.1} dB, offset {offset}, clock {ppm:+.1} ppm"
+        );
+    }
+    if let Some(radio) = report.radio {
+        tracing::info!(
+            "the radio gave {} samples: {} overflows, {} timeouts",
+            radio.samples,
+            radio.overflows,
+            radio.timeouts
+        );
+    }
+    match outcome {
+        Outcome::Transfers(transfers) => {
+            for (transfer, path) in transfers
+                .iter()
+                .filter(|transfer| transfer.whole)
+                .filter_map(|t| Some((t, t.path.as_ref()?)))
+            {
+                tracing::info!("wrote {} bytes to {}", transfer.received_bytes, path.display());
+            }
+        }
+        Outcome::Prbs(counter) if counter.frames > 0 && path != Some(Path::new("-")) => {
+            let line = |name, errors: u64, of: u64| {
+                format!("{name} {:.3e} ({errors} of {of})", errors as f64 / of as f64)
+            };
+            output::print(&format!(
+                "{}\n{}",
+                line("BER", counter.bit_errors, counter.bits),
+                line("FER", counter.frame_errors, counter.frames)
+            ))?;
+        }
+        _ => {}
+    }
+    let Some(path) = path else { return Ok(()) };
+    let frequency_offset_hz =
+        report.frequency_offset.zip(symbol_rate_hz).map(|(offset, rate)| offset * rate);
+    let text = output::json(&Document { version: 1, report, frequency_offset_hz, outcome })? + "\n";
+    match (path == "-", stdout_is_taken) {
+        (true, false) => output::print(&text),
+        (true, true) => {
+            std::io::stderr().write_all(text.as_bytes()).map_err(Error::io("print the report"))
+        }
+        _ => {
+            std::fs::write(path, text).map_err(Error::io(format_args!("write {}", path.display())))
+        }
+    }
+}
