@@ -55,16 +55,15 @@ impl Bits {
     /// One bit of each value, for a multiple of 64 values.
     #[inline(always)]
     pub fn plane<T: Copy + Into<u32>>(values: &[T], bit: u32) -> Self {
-        let half = |values: &[T]| {
-            let mut word = 0;
-            for (i, &value) in values[..32].iter().enumerate() {
-                word |= (value.into() >> bit & 1) << (31 - i);
-            }
-            u64::from(word)
-        };
         let mut words = vec![0; values.len() / 64];
-        for (word, values) in words.iter_mut().zip(values.chunks_exact(64)) {
-            *word = half(values) << 32 | half(&values[32..]);
+        for (word, values) in words.iter_mut().zip(values.as_chunks::<64>().0) {
+            for half in values.as_chunks::<32>().0 {
+                let mut bits = 0;
+                for (i, &value) in half.iter().enumerate() {
+                    bits |= (value.into() >> bit & 1) << (31 - i);
+                }
+                *word = *word << 32 | u64::from(bits);
+            }
         }
         Self::from_words(words)
     }

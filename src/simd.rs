@@ -103,6 +103,8 @@ pub fn ln(x: f32) -> f32 {
 /// Folds a vector's lanes down to the first `N`, halving each time.
 #[inline(always)]
 pub fn fold<const N: usize>(lanes: [f32; LANES], join: impl Fn(f32, f32) -> f32) -> [f32; N] {
+    // Seeing how few lanes remain, the compiler would narrow the loop that made them as well.
+    let lanes = std::hint::black_box(lanes);
     let eight: [f32; 8] = std::array::from_fn(|i| join(lanes[i], lanes[i + 8]));
     let four: [f32; 4] = std::array::from_fn(|i| join(eight[i], eight[i + 4]));
     let two = [join(four[0], four[2]), join(four[1], four[3])];

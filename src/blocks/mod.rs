@@ -2,7 +2,7 @@
 //!
 //! Each function here wraps a plain stage in a [`Source`], a [`Stage`] or a [`Sink`], whose ports
 //! are named `input` and `output`. Samples travel as ordinary streams, and whole frames as
-//! [`Parcel`]s. Every block runs on a thread of its own.
+//! [`Parcel`]s. Sources and sinks, which may wait, have threads of their own.
 
 mod control;
 mod feeds;

@@ -4,6 +4,7 @@
 
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Mutex;
 
 use futuresdr::runtime::dev::prelude::*;
 
@@ -25,7 +26,6 @@ pub struct Source<O: Item> {
 
 /// A block that turns items into others.
 #[derive(Block)]
-#[blocking]
 pub struct Stage<I: Item, O: Item> {
     #[input]
     input: DefaultCpuReader<I>,
@@ -49,6 +49,16 @@ pub struct Sink<I: Item> {
     control: Control,
 }
 
+/// Uses a buffer, one thread at a time.
+///
+/// FutureSDR's buffers wake the other end while they hold a spin lock. The woken thread often
+/// takes the waker's core, and would then spin away its time slice; here it sleeps instead.
+fn in_turn<R>(access: impl FnOnce() -> R) -> R {
+    static TURN: Mutex<()> = Mutex::new(());
+    let _turn = TURN.lock();
+    access()
+}
+
 fn writer<O: Item>() -> DefaultCpuWriter<O> {
     let mut writer = DefaultCpuWriter::default();
     writer.set_min_buffer_size_in_items(O::IN_FLIGHT);
@@ -58,7 +68,7 @@ fn writer<O: Item>() -> DefaultCpuWriter<O> {
 /// The part of the output buffer that may be filled. Buffers are whole pages, which would hold
 /// hundreds of frames.
 fn room<O: Item>(output: &mut DefaultCpuWriter<O>) -> &mut [O] {
-    let (capacity, free) = (output.max_items(), output.slice());
+    let (capacity, free) = (output.max_items(), in_turn(|| output.slice()));
     let allowed = O::IN_FLIGHT.saturating_sub(capacity - free.len()).min(free.len());
     &mut free[..allowed]
 }
@@ -102,7 +112,7 @@ impl<O: Item> Kernel for Source<O> {
             guarded(|| (self.fill)(&mut room[..len]))?
         };
         match filled {
-            Ok(Some(count)) => self.output.produce(count),
+            Ok(Some(count)) => in_turn(|| self.output.produce(count)),
             Ok(None) => io.finished = true,
             Err(error) => {
                 self.control.fail(error);
@@ -149,7 +159,7 @@ impl<I: Item, O: Item> Kernel for Stage<I, O> {
         _: &mut BlockMeta,
     ) -> Result<()> {
         if self.sent == self.made.len() && !self.has_ended {
-            let (is_finished, waiting) = (self.input.finished(), self.input.slice());
+            let (is_finished, waiting) = (self.input.finished(), in_turn(|| self.input.slice()));
             let batch = &waiting[..waiting.len().min(self.batch)];
             self.has_ended = is_finished && batch.len() == waiting.len();
             if batch.is_empty() && !self.has_ended {
@@ -159,13 +169,13 @@ impl<I: Item, O: Item> Kernel for Stage<I, O> {
             self.sent = 0;
             guarded(|| (self.process)(batch, self.has_ended, &mut self.made))?;
             let count = batch.len();
-            self.input.consume(count);
+            in_turn(|| self.input.consume(count));
         }
         let (room, waiting) = (room(&mut self.output), &self.made[self.sent..]);
         let count = room.len().min(waiting.len());
         room[..count].clone_from_slice(&waiting[..count]);
         let is_clear = count == waiting.len();
-        self.output.produce(count);
+        in_turn(|| self.output.produce(count));
         self.sent += count;
         (io.finished, io.call_again) = (is_clear && self.has_ended, is_clear && !self.has_ended);
         Ok(())
@@ -193,7 +203,7 @@ impl<I: Item> Kernel for Sink<I> {
         _: &mut MessageOutputs,
         _: &mut BlockMeta,
     ) -> Result<()> {
-        let (is_finished, waiting) = (self.input.finished(), self.input.slice());
+        let (is_finished, waiting) = (self.input.finished(), in_turn(|| self.input.slice()));
         let count = waiting.len().min(I::IN_FLIGHT / 2);
         let has_ended = is_finished && count == waiting.len();
         if count > 0 || has_ended {
@@ -202,7 +212,7 @@ impl<I: Item> Kernel for Sink<I> {
                 != Ok(ControlFlow::Continue(()))
                 || has_ended;
             io.call_again = !io.finished;
-            self.input.consume(count);
+            in_turn(|| self.input.consume(count));
         }
         Ok(())
     }

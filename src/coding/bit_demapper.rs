@@ -2,10 +2,10 @@
 
 use num_complex::Complex32;
 
-use super::demapper::tabulate_llrs;
 use super::grid::{BATCH, Grid};
 use super::level_count;
 use super::mixture::Mixture;
+use super::planes::Planes;
 use crate::Result;
 use crate::constellation::Constellation;
 use crate::dsp::from_db;
@@ -16,32 +16,25 @@ use crate::simd::vectorised;
 ///
 /// A spiral has no Gray labelling, so one binary code over these LLRs falls well short of the
 /// multistage decoder.
-pub struct BitDemapper {
-    grid: Grid,
-    tables: Vec<f32>,
-}
+pub struct BitDemapper(Planes);
 
 impl BitDemapper {
     /// A demapper for symbols at the constellation's own scale and this Es/N0.
     pub fn new(constellation: &Constellation, snr_db: f64) -> Result<Self> {
         require!((-30.0..=50.0).contains(&snr_db), "the SNR is {snr_db}; give -30 to 50 dB");
         let noise_power = from_db(-snr_db);
-        let grid = Grid::new(constellation, noise_power, 0);
-        let mut tables = vec![0.0; grid.nodes() * level_count(constellation)];
-        for (bit, table) in tables.chunks_exact_mut(grid.nodes()).enumerate() {
-            let [zero, one] = [0, 1].map(|value| {
-                let labels =
-                    (0..constellation.points().len()).filter(|label| label >> bit & 1 == value);
-                Mixture::new(constellation, labels, noise_power)
-            });
-            tabulate_llrs(&grid, &zero, &one, table);
-        }
-        Ok(Self { grid, tables })
+        let half = |bit: usize, value| {
+            let labels =
+                (0..constellation.points().len()).filter(|label| label >> bit & 1 == value);
+            Mixture::new(constellation, labels, noise_power)
+        };
+        let pairs = (0..level_count(constellation)).map(|bit| [half(bit, 0), half(bit, 1)]);
+        Ok(Self(Planes::of_ratios(Grid::new(constellation, noise_power, 0), pairs)))
     }
 
     /// The LLRs that each symbol gives.
     pub fn bits_per_symbol(&self) -> usize {
-        self.tables.len() / self.grid.nodes()
+        self.0.layers()
     }
 
     /// Appends each symbol's LLRs, least significant bit first.
@@ -52,12 +45,8 @@ impl BitDemapper {
             batch.iter().enumerate().for_each(|(i, y)| (re[i], im[i]) = (y.re, y.im));
             llrs.resize(start + bits * batch.len(), 0.0);
             for bit in 0..bits {
-                let values = vectorised!(self.grid.interpolate(
-                    &self.tables,
-                    &re,
-                    &im,
-                    &[bit as u16; BATCH]
-                ));
+                let mut values = [0.0; BATCH];
+                vectorised!(self.0.look_up(&re, &im, &[bit as u16; BATCH], &mut values));
                 llrs[start + bit..]
                     .iter_mut()
                     .step_by(bits)

@@ -65,6 +65,11 @@ impl Decoding {
 }
 
 impl Decoder {
+    /// Whether to try cheaper rules first, because the signal is well above threshold.
+    pub fn expect_ease(&mut self, is_easy: bool) {
+        self.polar.expects_ease = is_easy;
+    }
+
     /// Decodes the levels that remain.
     pub fn finish(
         &mut self,

@@ -3,10 +3,10 @@
 use crate::constellation::Constellation;
 use crate::simd::{self, LANES};
 
-/// Symbols looked up together: places and blending are vector code, the loads between them scalar.
+/// Symbols looked up together: their places are vector code, and the loads scalar.
 pub const BATCH: usize = 64;
 /// The cell in standard deviations of the noise on one axis.
-const CELL_SIGMAS: f64 = 0.4;
+const CELL_SIGMAS: f64 = 0.5;
 const MARGIN_SIGMAS: f64 = 4.0;
 const MAX_SIDE: f64 = 512.0;
 
@@ -26,9 +26,9 @@ impl Grid {
             constellation.points().iter().fold(0.0, |peak, x| x.re.abs().max(x.im.abs()).max(peak));
         let span = 2.0 * (peak + MARGIN_SIGMAS * sigma);
         let finest = (span / (CELL_SIGMAS * sigma)).min(MAX_SIDE);
-        let thinning = 2f64.powf(known_bits.saturating_sub(2) as f64 / 2.0);
+        let thinning = 2f64.powf(known_bits.saturating_sub(1) as f64 / 2.0);
         let side = ((finest / thinning) as usize)
-            .max(2 * LANES >> (known_bits / 9))
+            .max((2 * LANES) >> (known_bits / 8).min(1))
             .next_multiple_of(LANES);
         Self { side, cell: (span / (side - 1) as f64) as f32 }
     }
@@ -42,59 +42,34 @@ impl Grid {
         (node as f32 - 0.5 * (self.side - 1) as f32) * self.cell
     }
 
-    /// A coordinate in cells from the edge, short of the far edge. NaN lands on the edge.
+    /// A coordinate in cells from the edge. NaN lands on the edge.
     #[inline(always)]
     fn place(&self, x: f32) -> f32 {
         let last = (self.side - 1) as f32;
-        simd::min(simd::max(x * (1.0 / self.cell) + 0.5 * last, 0.001), last - 0.001)
+        simd::min(simd::max(x * (1.0 / self.cell) + 0.5 * last, 0.0), last)
     }
 
-    /// Each symbol's nearest node, in the table that its `layers` entry names.
+    /// For each symbol, its nearest node's word in the layer that is named for it, and how many
+    /// cells it lies across and up from that node.
     #[inline(always)]
-    pub fn nearest(
+    pub fn look_up(
         &self,
+        words: &[i32],
         re: &[f32; BATCH],
         im: &[f32; BATCH],
         layers: &[u16; BATCH],
-    ) -> [u32; BATCH] {
-        let (mut nodes, side) = ([0; BATCH], self.side as u32);
-        for i in 0..BATCH {
-            let (column, row) =
-                (simd::round(self.place(re[i])).1, simd::round(self.place(im[i])).1);
-            nodes[i] = (u32::from(layers[i]) * side + row as u32) * side + column as u32;
-        }
-        nodes
-    }
-
-    /// Bilinear interpolation for each symbol, in the table that its `layers` entry names.
-    #[inline(always)]
-    pub fn interpolate(
-        &self,
-        tables: &[f32],
-        re: &[f32; BATCH],
-        im: &[f32; BATCH],
-        layers: &[u16; BATCH],
-    ) -> [f32; BATCH] {
-        let side = self.side as u32;
-        let (mut nodes, mut across, mut up) = ([0; BATCH], [0.0; BATCH], [0.0; BATCH]);
+    ) -> ([i32; BATCH], [[f32; BATCH]; 2]) {
+        let (side, mut nodes, mut offsets) = (self.side as f32, [0; BATCH], [[0.0; BATCH]; 2]);
         for i in 0..BATCH {
             let (x, y) = (self.place(re[i]), self.place(im[i]));
-            let ((left, column), (bottom, row)) = (simd::round(x - 0.5), simd::round(y - 0.5));
-            nodes[i] = (u32::from(layers[i]) * side + row as u32) * side + column as u32;
-            (across[i], up[i]) = (x - left, y - bottom);
+            let (column, row) = (simd::round(x).0, simd::round(y).0);
+            nodes[i] = simd::round((f32::from(layers[i]) * side + row) * side + column).1 as u32;
+            (offsets[0][i], offsets[1][i]) = (x - column, y - row);
         }
-        let (mut below, mut above) = ([[0.0; 2]; BATCH], [[0.0; 2]; BATCH]);
+        let mut found = [0; BATCH];
         for i in 0..BATCH {
-            let cell = &tables[nodes[i] as usize..nodes[i] as usize + side as usize + 2];
-            below[i].copy_from_slice(&cell[..2]);
-            above[i].copy_from_slice(&cell[side as usize..]);
+            found[i] = words[nodes[i] as usize];
         }
-        let mut values = [0.0; BATCH];
-        for i in 0..BATCH {
-            let low = below[i][0] + (below[i][1] - below[i][0]) * across[i];
-            let high = above[i][0] + (above[i][1] - above[i][0]) * across[i];
-            values[i] = low + (high - low) * up[i];
-        }
-        values
+        (found, offsets)
     }
 }

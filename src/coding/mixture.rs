@@ -17,7 +17,8 @@ pub struct Mixture {
     re: Vec<f32>,
     im: Vec<f32>,
     log_p: Vec<f32>,
-    precision: f32,
+    /// 1/N0.
+    pub precision: f32,
 }
 
 /// What a received symbol says about the point sent.

@@ -13,6 +13,7 @@ mod encoder;
 mod entropy;
 mod grid;
 mod mixture;
+mod planes;
 mod scores;
 
 #[cfg(test)]
@@ -33,6 +34,7 @@ pub(crate) use decoder::{Decoder, Decoding, Effort};
 pub(crate) use designer::Request;
 pub(crate) use grid::{BATCH, Grid};
 pub(crate) use mixture::Mixture;
+pub(crate) use planes::Planes;
 pub(crate) use scores::Scores;
 
 /// The integers from which both ends derive one code.

@@ -8,7 +8,7 @@ use super::grid::{BATCH, Grid};
 use super::mixture::Mixture;
 use crate::constellation::Constellation;
 use crate::dsp::{Planar, from_db};
-use crate::simd::{self, LANES, vectorised};
+use crate::simd::{self, vectorised};
 
 /// Tables are made for the design SNR and for a few steps above it, as they are needed.
 const STEP_DB: f64 = 2.0;
@@ -19,7 +19,9 @@ pub type Cache = [[OnceLock<Scores>; 2]; STEPS];
 /// The slopes in gain and in phase, for each value of the known label bits.
 pub struct Scores {
     grid: Grid,
-    tables: Vec<[f32; 2]>,
+    /// Two 16-bit slopes to a word, in steps of `unit`.
+    words: Vec<i32>,
+    unit: f32,
     /// The Fisher information of one symbol, on gain and on phase.
     pub information: [f32; 2],
 }
@@ -41,7 +43,7 @@ impl Scores {
 
     fn new(constellation: &Constellation, snr_db: f64, known_bits: usize) -> Self {
         let noise_power = from_db(-snr_db);
-        let (grid, slope) = (Grid::new(constellation, noise_power, 3), (2.0 / noise_power) as f32);
+        let (grid, slope) = (Grid::new(constellation, noise_power, 0), (2.0 / noise_power) as f32);
         let mut nodes = vec![[0.0; 3]; grid.nodes()];
         let (mut tables, mut moments) = (Vec::with_capacity(grid.nodes() << known_bits), [0.0; 3]);
         for coset in 0..1 << known_bits {
@@ -65,7 +67,12 @@ impl Scores {
         let resolved = f64::from(grid.cell) < 1.5 * noise_power.sqrt();
         let information =
             [0, 1].map(|i| if resolved { (moments[i] / moments[2]) as f32 } else { slope });
-        Self { grid, tables, information }
+        let unit = tables.as_flattened().iter().fold(1.0, |top, x| simd::max(x.abs(), top))
+            / f32::from(i16::MAX);
+        let word = |[gain, phase]: &[f32; 2]| {
+            simd::round(gain / unit).1 << 16 | simd::round(phase / unit).1 & 0xFFFF
+        };
+        Self { grid, words: tables.iter().map(word).collect(), unit, information }
     }
 
     /// Writes the summed scores of each [span](Self::SPAN) of a multiple of 64 symbols.
@@ -73,16 +80,11 @@ impl Scores {
         let symbols = symbols.re.as_chunks::<BATCH>().0.iter().zip(symbols.im.as_chunks().0);
         let batches = sums.chunks_exact_mut(2).zip(cosets.as_chunks().0).zip(symbols);
         vectorised!(for ((sums, cosets), (re, im)) in batches {
-            let nodes = self.grid.nearest(re, im, cosets);
-            let mut scores = [[0.0; 2]; BATCH];
-            for i in 0..BATCH {
-                scores[i] = self.tables[nodes[i] as usize];
-            }
-            for (sum, span) in
-                sums.iter_mut().zip(scores.as_flattened().chunks_exact(2 * Self::SPAN))
-            {
-                let lanes = simd::lane_products(span, &[1.0; 4 * LANES]);
-                *sum = simd::fold(lanes, |a, b| a + b);
+            let words = self.grid.look_up(&self.words, re, im, cosets).0;
+            for (sum, span) in sums.iter_mut().zip(words.as_chunks::<{ Self::SPAN }>().0) {
+                let gain: i32 = span.iter().map(|word| word >> 16).sum();
+                let phase: i32 = span.iter().map(|word| word << 16 >> 16).sum();
+                *sum = [gain as f32 * self.unit, phase as f32 * self.unit];
             }
         });
     }

@@ -1,6 +1,7 @@
 //! Filters, resampler, mixer and noise. Each gives the same output however its input is chunked.
 
 mod fft;
+pub(crate) mod fir;
 mod mixer;
 pub(crate) mod noise;
 mod planar;

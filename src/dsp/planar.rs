@@ -46,12 +46,6 @@ impl Planar {
         self.re.iter().zip(&self.im).map(|(&re, &im)| Complex32::new(re, im))
     }
 
-    pub fn scale(&mut self, factor: f32) {
-        vectorised!(for part in [&mut self.re, &mut self.im] {
-            part.iter_mut().for_each(|x| *x *= factor);
-        });
-    }
-
     /// Σ |x|² over a range.
     pub fn energy(&self, range: Range<usize>) -> f32 {
         vectorised!(

@@ -2,7 +2,8 @@
 
 use num_complex::Complex32;
 
-use super::peak_position;
+use super::{Planar, peak_position};
+use crate::simd::{self, vectorised};
 
 /// The maximum-likelihood frequency within ±`reach`, in radians for each unit of time: the peak
 /// of the periodogram. Each sample comes with its time, in order, and is already weighted.
@@ -10,16 +11,20 @@ pub fn fit_tone(samples: &[(f32, Complex32)], reach: f32) -> f32 {
     let (Some(first), Some(last)) = (samples.first(), samples.last()) else { return 0.0 };
     let step = (1.0 / (last.0 - first.0).max(1.0)).min(reach);
     let steps = (reach / step).ceil();
-    let turned = |&(time, z): &(f32, Complex32)| {
-        (z * Complex32::cis(steps * step * time), Complex32::cis(-step * time))
-    };
-    let mut terms: Vec<_> = samples.iter().map(turned).collect();
-    let mut next = || {
-        let sum: Complex32 = terms.iter().map(|term| term.0).sum();
-        terms.iter_mut().for_each(|(z, rotor)| *z *= *rotor);
-        sum.norm_sqr().sqrt()
-    };
-    let sizes: Vec<f32> = (0..=2 * steps as usize).map(|_| next()).collect();
+    let mut terms: Planar =
+        samples.iter().map(|&(time, z)| z * Complex32::cis(steps * step * time)).collect();
+    let rotors: Planar = samples.iter().map(|&(time, _)| Complex32::cis(-step * time)).collect();
+    let mut sizes = vec![0.0; 2 * steps as usize + 1];
+    vectorised!(for size in &mut sizes {
+        *size = Complex32::new(simd::sum(&terms.re, |x| x), simd::sum(&terms.im, |x| x))
+            .norm_sqr()
+            .sqrt();
+        for ((re, im), (cos, sin)) in
+            terms.re.iter_mut().zip(&mut terms.im).zip(rotors.re.iter().zip(&rotors.im))
+        {
+            (*re, *im) = (*re * cos - *im * sin, *re * sin + *im * cos);
+        }
+    });
     (peak_position(&sizes) as f32 - steps) * step
 }
 

@@ -14,6 +14,8 @@ use crate::sync::{BlindEstimator, Burst, Carrier, Equaliser};
 
 /// This far below the design SNR, by the head's rough estimate, no list can help.
 const HOPELESS_DB: f64 = 2.0;
+/// This far above it, cheaper decoding rules nearly always do.
+const EASY_DB: f64 = 1.0;
 /// Refinements for a track that may have strayed from the peak.
 const PATIENT_PASSES: usize = 3;
 
@@ -72,7 +74,9 @@ impl Demodulator {
         if decoding.passed {
             let sent = codec.map(&decoding.labels[..symbols.len().min(Equaliser::LESSON)]);
             snr_db = -to_db(error_power(&symbols, &sent));
-            self.equaliser.learn(&burst, &carrier.impose(&sent));
+            if self.equaliser.wants_lesson() {
+                self.equaliser.learn(&burst, &carrier.impose(&sent));
+            }
         }
         arrival.frequency +=
             if arrival.inverted { -carrier.frequency() } else { carrier.frequency() };
@@ -89,6 +93,7 @@ impl Demodulator {
     ) -> Decoding {
         let tries_hard = snr_db > codec.design_snr_db() - HOPELESS_DB && !self.monitor.is_behind();
         let effort = Effort { list: if tries_hard { self.effort.list } else { 1 }, ..self.effort };
+        self.decoder.expect_ease(snr_db > codec.design_snr_db() + EASY_DB);
         let mut attempt = |passes: usize, list: usize| {
             let mut decoding = Decoding::new(codec);
             (0..passes).for_each(|_| {

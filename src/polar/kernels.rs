@@ -12,11 +12,12 @@ pub fn correction(x: f32) -> f32 {
     rest * rest * (1.0 / 12.0)
 }
 
-/// The LLR of the XOR of two bits.
+/// The LLR of the XOR of two bits; by the min-sum rule unless `EXACT`.
 #[inline(always)]
-pub fn box_plus(a: f32, b: f32) -> f32 {
+pub fn box_plus<const EXACT: bool>(a: f32, b: f32) -> f32 {
     let (x, y) = (a.abs(), b.abs());
-    let size = min(x, y) + correction(x + y) - correction((x - y).abs());
+    let size =
+        if EXACT { min(x, y) + correction(x + y) - correction((x - y).abs()) } else { min(x, y) };
     f32::from_bits(size.to_bits() ^ (a.to_bits() ^ b.to_bits()) & SIGN)
 }
 
@@ -52,13 +53,13 @@ fn map<A: Copy, B: Copy, O: Copy>(
 }
 
 #[inline(always)]
-pub fn left(child: &mut [f32], parent: &[f32]) {
+pub fn left<const EXACT: bool>(child: &mut [f32], parent: &[f32]) {
     let (a, b) = parent.split_at(child.len());
     map(
         child,
         (a, b, a),
         #[inline(always)]
-        |a, b, _| box_plus(a, b),
+        |a, b, _| box_plus::<EXACT>(a, b),
     );
 }
 

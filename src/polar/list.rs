@@ -111,7 +111,7 @@ impl Search<'_> {
                 let left = (self.size + usize::from(path.left_slot[stage])) * len;
                 kernels::right(child, parent, &self.words[0][left..]);
             } else {
-                kernels::left(child, parent);
+                kernels::left::<true>(child, parent);
             }
             path.llr_slot[stage] = slot as u8;
         }

@@ -38,6 +38,11 @@ pub enum Positions {
 
 /// The polar transform, which is its own inverse.
 pub fn transform(bits: &mut Bits) {
+    vectorised!(butterflies(bits.words_mut()));
+}
+
+#[inline(always)]
+fn butterflies(words: &mut [u64]) {
     const LATER_HALVES: [u64; 6] = [
         0x5555_5555_5555_5555,
         0x3333_3333_3333_3333,
@@ -46,7 +51,6 @@ pub fn transform(bits: &mut Bits) {
         0x0000_FFFF_0000_FFFF,
         0x0000_0000_FFFF_FFFF,
     ];
-    let words = bits.words_mut();
     for word in words.iter_mut() {
         for (stage, mask) in LATER_HALVES.into_iter().enumerate() {
             *word ^= (*word & mask) << (1 << stage);
@@ -110,6 +114,12 @@ impl Code {
         }
     }
 
+    fn contains(&self, word: &Bits) -> bool {
+        let mut syndrome = Bits::with_capacity(self.frozen_len);
+        self.extract(Positions::Frozen, word, &mut syndrome);
+        syndrome.words_mut().iter().all(|&word| word == 0)
+    }
+
     fn runs_of(&self, positions: Positions) -> impl Iterator<Item = (usize, bool)> {
         let parity = usize::from(positions == Positions::Free);
         self.runs.iter().enumerate().map(move |(i, &len)| (len as usize, i % 2 == parity))
@@ -127,6 +137,8 @@ pub struct Decision {
 /// Working memory for codes of any length.
 #[derive(Default)]
 pub struct Decoder {
+    /// Whether to try hard decisions and the min-sum rule first, which suffice well above threshold.
+    pub expects_ease: bool,
     successive: successive::Memory,
     list: list::Memory,
 }
@@ -144,9 +156,23 @@ impl Decoder {
         list: usize,
         mut check: impl FnMut(&Bits) -> bool,
     ) -> Decision {
-        let mut word = vectorised!(self.successive.decode(code));
+        let passed = |word| Decision { word, passed: true, needed_list: false };
+        if self.expects_ease {
+            if code.frozen_len < code.len / 16 {
+                let signs: &[u32] = bytemuck::cast_slice(self.successive.channel(code.len));
+                let word = vectorised!(Bits::plane(signs, 31));
+                if code.contains(&word) && check(&word) {
+                    return passed(word);
+                }
+            }
+            let word = vectorised!(self.successive.decode::<false>(code));
+            if check(&word) {
+                return passed(word);
+            }
+        }
+        let mut word = vectorised!(self.successive.decode::<true>(code));
         if check(&word) {
-            return Decision { word, passed: true, needed_list: false };
+            return passed(word);
         }
         // A short list mends most words, at a fraction of a long one's cost.
         let mut size = 1;

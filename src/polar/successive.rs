@@ -18,14 +18,14 @@ impl Memory {
     }
 
     #[inline(always)]
-    pub fn decode(&mut self, code: &Code) -> Bits {
+    pub fn decode<const EXACT: bool>(&mut self, code: &Code) -> Bits {
         let (llrs, word) = (self.llrs.take(2 * code.len), self.word.take(code.len));
         for op in &code.program {
             let (len, start) = (1 << op.stage, op.start as usize);
             let (node, parent) = llrs[len..].split_at_mut(len);
             let (earlier, own) = word[..start + len].split_at_mut(start);
             match op.kind {
-                Kind::Left => kernels::left(node, parent),
+                Kind::Left => kernels::left::<EXACT>(node, parent),
                 Kind::FrozenLeft => {}
                 Kind::Right => kernels::right(node, parent, &earlier[start - len..]),
                 Kind::Join => kernels::join(own),

@@ -19,7 +19,7 @@ fn textbook(llrs: &[f32], frozen: &[bool]) -> Vec<bool> {
     }
     let half = llrs.len() / 2;
     let pairs = || llrs[..half].iter().zip(&llrs[half..]);
-    let left: Vec<f32> = pairs().map(|(&a, &b)| kernels::box_plus(a, b)).collect();
+    let left: Vec<f32> = pairs().map(|(&a, &b)| kernels::box_plus::<true>(a, b)).collect();
     let left = textbook(&left, &frozen[..half]);
     let right: Vec<f32> =
         pairs().zip(&left).map(|((a, b), &u)| if u { b - a } else { b + a }).collect();

@@ -12,6 +12,7 @@ mod table;
 mod tests;
 
 use crate::bits::Bits;
+use crate::simd::vectorised;
 use table::{RATE_BITS, TOTAL_BITS, Table};
 
 /// The range stays within [2⁴⁷, 2⁴⁸).
@@ -33,19 +34,16 @@ pub struct Matcher {
 }
 
 /// The state that the matcher and its inverse share.
-struct Walk<'a> {
-    matcher: &'a Matcher,
+struct Walk {
     range: u64,
     consumed: usize,
-    steered: usize,
-    last_resort: bool,
 }
 
 impl Matcher {
     /// The bits that `shells` shells hold when they follow `pmf`.
     pub fn capacity(pmf: &[f64], shells: usize) -> usize {
         let rate = Table::new(pmf, 1.0).rate.min(Table::new(pmf, 0.0).least_rate());
-        ((rate * shells as i64 >> RATE_BITS) as usize).saturating_sub(16)
+        (((rate * shells as i64) >> RATE_BITS) as usize).saturating_sub(16)
     }
 
     /// A matcher of `bits` bits, at most the [capacity](Self::capacity).
@@ -69,81 +67,102 @@ impl Matcher {
     pub fn shape(&self, input: &Bits) -> Vec<u16> {
         let mut fraction = input.slice(0, self.bits);
         fraction.push(1, 1);
-        let (mut walk, mut offset) = (Walk::new(self), fraction.get(0, RANGE_BITS as usize - 1));
+        let (mut offset, mut bytes) =
+            (fraction.get(0, RANGE_BITS as usize - 1), fraction.to_bytes());
+        bytes.extend([0; 8]);
         let mut shells = vec![0; self.shells];
-        for (at, shell) in shells.iter_mut().enumerate() {
-            let (table, next) = (walk.table(at), walk.consumed + RANGE_BITS as usize - 1);
-            let upcoming = fraction.get(next, 32);
-            *shell = table.find(offset / (walk.range >> TOTAL_BITS));
-            let (below, shift) = walk.narrow(table, usize::from(*shell));
-            offset = (offset - below) << shift | upcoming >> (32 - shift);
-        }
+        vectorised!(self.walk(
+            #[inline(always)]
+            |walk, table, at| {
+                let next = walk.consumed + RANGE_BITS as usize - 1;
+                let window = bytes
+                    .get(next / 8..)
+                    .and_then(|rest| rest.first_chunk())
+                    .map_or(0, |x| u64::from_be_bytes(*x));
+                shells[at] = table.find(offset / (walk.range >> TOTAL_BITS));
+                let (below, shift) = walk.narrow(table, usize::from(shells[at]));
+                offset = (offset - below) << shift | window << (next % 8) >> 1 >> (63 - shift);
+            }
+        ));
         shells
     }
 
     /// The bits that gave these shells. Other shells give arbitrary bits.
     pub fn unshape(&self, shells: &[u16]) -> Bits {
-        const HELD: u32 = RANGE_BITS - 1;
-        let mut walk = Walk::new(self);
-        // The fraction in base 2³², each digit with its carry still in it.
-        let mut digits = Vec::with_capacity(self.bits / 32 + 8);
-        let (mut low, mut pending) = (0u128, 0);
-        for (at, &shell) in shells.iter().enumerate() {
-            let table = walk.table(at);
-            let (below, shift) = walk.narrow(table, usize::from(shell).min(table.last()));
-            low = (low + u128::from(below)) << shift;
-            pending += shift;
-            if pending >= 32 {
-                pending -= 32;
-                digits.push((low >> (HELD + pending)) as u64);
-                low &= (1 << (HELD + pending)) - 1;
+        // The fraction in base 2¹⁶. What is added at one place spans four digits, and stays within
+        // the range that was left there, so the carries can wait until the end.
+        let mut sums = vec![0u64; self.bits / 16 + 5];
+        vectorised!(self.walk(
+            #[inline(always)]
+            |walk, table, at| {
+                let place = walk.consumed + 15;
+                let (below, _) = walk.narrow(table, usize::from(shells[at]).min(table.last()));
+                if let Some(sum) = sums.get_mut(place / 16) {
+                    *sum += below << (15 - place % 16);
+                }
             }
+        ));
+        // A sum's lowest bit is the fraction's bit 47 + 16 · (its place).
+        let (mut digits, mut carry) = (vec![[0; 2]; sums.len() + 3], 0u128);
+        for (digit, sum) in digits.iter_mut().rev().zip(sums.into_iter().rev().chain([0; 3])) {
+            carry += u128::from(sum);
+            (*digit, carry) = ((carry as u16).to_be_bytes(), carry >> 16);
         }
-        digits.push((low >> (HELD + pending - 32)) as u64);
-        for at in (1..digits.len()).rev() {
-            digits[at - 1] += digits[at] >> 32;
+        Bits::from_bytes(digits.as_flattened()).slice(17, self.bits)
+    }
+
+    /// Calls `step` for each shell in turn, with the table that steering chooses for it.
+    #[inline(always)]
+    fn walk(&self, mut step: impl FnMut(&mut Walk, &Table, usize)) {
+        let mut walk = Walk { range: 1 << (RANGE_BITS - 1), consumed: 0 };
+        let owed =
+            |walk: &Walk| ((self.bits + GUARD_BITS) as i64 - walk.consumed as i64) << RATE_BITS;
+        let is_late = |walk: &Walk, at: usize| {
+            owed(walk) > (self.shells as i64 - at as i64 - 1) * self.sure_rate
+        };
+        let (mut at, mut steered, mut last_resort) = (0, 0, false);
+        while at < self.shells {
+            let (left, mut end) = (
+                (self.shells - at) as i64,
+                (at + 1).next_multiple_of(STEERING_PERIOD).min(self.shells),
+            );
+            if at.is_multiple_of(STEERING_PERIOD) {
+                let too_slow = |i: usize| {
+                    (self.tables[i].rate + self.tables[i + 1].rate) * left < 2 * owed(&walk)
+                };
+                // The rates rise along the tables, and the choice seldom moves far.
+                while steered + 1 < TEMPERS.len() && too_slow(steered) {
+                    steered += 1;
+                }
+                while steered > 0 && !too_slow(steered - 1) {
+                    steered -= 1;
+                }
+            }
+            last_resort |= is_late(&walk, at);
+            if is_late(&walk, end - 1) && !last_resort {
+                end = at + 1;
+            }
+            let table = &self.tables[if last_resort { TEMPERS.len() - 1 } else { steered }];
+            for at in at..end {
+                step(&mut walk, table, at);
+            }
+            at = end;
         }
-        let mut fraction = Bits::with_capacity(32 * digits.len());
-        digits.iter().for_each(|&digit| fraction.push(digit, 32));
-        fraction.slice(0, self.bits)
     }
 }
 
-impl<'a> Walk<'a> {
-    fn new(matcher: &'a Matcher) -> Self {
-        Self { matcher, range: 1 << (RANGE_BITS - 1), consumed: 0, steered: 0, last_resort: false }
-    }
-
-    /// The table for shell number `at`.
-    #[inline(always)]
-    fn table(&mut self, at: usize) -> &'a Table {
-        let Matcher { tables, sure_rate, shells, bits } = self.matcher;
-        let owed = ((bits + GUARD_BITS) as i64 - self.consumed as i64) << RATE_BITS;
-        let left = (shells - at) as i64;
-        self.last_resort |= owed > (left - 1) * sure_rate;
-        if self.last_resort {
-            return &tables[TEMPERS.len() - 1];
-        }
-        if at.is_multiple_of(STEERING_PERIOD) {
-            let too_slow = |pair: &&[Table]| (pair[0].rate + pair[1].rate) * left < 2 * owed;
-            self.steered = tables.windows(2).filter(too_slow).count();
-        }
-        &tables[self.steered]
-    }
-
+impl Walk {
     /// Narrows the range to a shell's part: where that starts, and the bits then shifted out.
     #[inline(always)]
     fn narrow(&mut self, table: &Table, shell: usize) -> (u64, u32) {
-        let unit = self.range >> TOTAL_BITS;
-        let below = unit * u64::from(table.cumulative[shell]);
-        let above = if shell == table.last() {
-            self.range
-        } else {
-            unit * u64::from(table.cumulative[shell + 1])
-        };
-        let shift = (above - below).leading_zeros() - (64 - RANGE_BITS);
-        self.range = (above - below) << shift;
+        let (unit, from, to) =
+            (self.range >> TOTAL_BITS, table.cumulative[shell], table.cumulative[shell + 1]);
+        // The last shell takes what rounding leaves over.
+        let rest = self.range & u64::from((to >> TOTAL_BITS) * ((1 << TOTAL_BITS) - 1));
+        let width = unit * u64::from(to - from) + rest;
+        let shift = width.leading_zeros() - (64 - RANGE_BITS);
+        self.range = width << shift;
         self.consumed += shift as usize;
-        (below, shift)
+        (unit * u64::from(from), shift)
     }
 }

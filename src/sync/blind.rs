@@ -9,7 +9,7 @@ use std::f32::consts::TAU;
 use num_complex::Complex32;
 
 use crate::Result;
-use crate::coding::{BATCH, Grid, Mixture};
+use crate::coding::{BATCH, Grid, Mixture, Planes};
 use crate::constellation::Constellation;
 use crate::dsp::{from_db, peak_position};
 use crate::error::require;
@@ -59,12 +59,7 @@ impl BlindEstimator {
         // Above this the peak is obvious, and would only be too narrow for the table.
         let noise_power = from_db(-snr_db.min(34.0));
         let grid = Grid::new(constellation, noise_power, 0);
-        let mut plane = vec![0.0; grid.nodes()];
-        Mixture::coset(constellation, 0, 0, noise_power).tabulate(
-            &grid,
-            &mut plane,
-            |node, _, posterior| *node = posterior.log_density.max(FLOOR),
-        );
+        let plane = Planes::of_density(grid, &Mixture::coset(constellation, 0, 0, noise_power));
         let phases = ((24.0 / noise_power.sqrt()) as usize).next_power_of_two().clamp(BATCH, 1024);
         let directions: Vec<_> =
             (0..phases).map(|i| Complex32::cis(-TAU * i as f32 / phases as f32)).collect();
@@ -72,12 +67,14 @@ impl BlindEstimator {
         for ring in 0..grid.side / 2 {
             for directions in directions.as_chunks::<BATCH>().0 {
                 let points = directions.map(|direction| direction * ring as f32 * grid.cell);
-                rings.extend(grid.interpolate(
-                    &plane,
+                let mut values = [0.0; BATCH];
+                plane.look_up(
                     &points.map(|x| x.re),
                     &points.map(|x| x.im),
                     &[0; BATCH],
-                ));
+                    &mut values,
+                );
+                rings.extend(values.map(|value| value.max(FLOOR)));
             }
             rings.extend_from_within(rings.len() - phases..);
         }

@@ -17,6 +17,7 @@ const TAPS: usize = 16;
 const MAIN: usize = 5;
 /// Noise alone passes this, in variances of one tap, once in 10⁵ fits.
 const SIGNIFICANT: f32 = 40.0;
+const CLEAN_LESSON_PERIOD: usize = 8;
 const BINS: usize = 128;
 
 /// Taps relative to the main one, each with the same variance.
@@ -29,6 +30,8 @@ struct Response {
 
 pub struct Equaliser {
     learned: Option<Response>,
+    /// The frames since then, for which it has held.
+    age: usize,
     forward: Fft,
     inverse: Fft,
 }
@@ -73,7 +76,7 @@ impl Equaliser {
     pub const LESSON: usize = 4096;
 
     pub fn new() -> Self {
-        Self { learned: None, forward: Fft::forward(BINS), inverse: Fft::inverse(BINS) }
+        Self { learned: None, age: 0, forward: Fft::forward(BINS), inverse: Fft::inverse(BINS) }
     }
 
     /// The equalised burst, unless its echoes are too faint to matter beside `tolerable_noise`.
@@ -88,14 +91,23 @@ impl Equaliser {
         let agrees = |learned: &Response| {
             fresh.distance(&learned.taps) < SIGNIFICANT * (fresh.variance + learned.variance)
         };
-        let response = self.learned.filter(agrees).unwrap_or(fresh);
+        (self.learned, self.age) = (self.learned.filter(agrees), self.age + 1);
+        let response = self.learned.unwrap_or(fresh);
         let least = (SIGNIFICANT * response.variance).max(0.01 * tolerable_noise);
         (response.distance(&Response::DIRECT) > least).then(|| self.filter(burst, &response))
     }
 
+    /// Whether the response is due to be learned again: echoes move, so with any it always is.
+    pub fn wants_lesson(&self) -> bool {
+        let is_direct = |learned: Response| {
+            learned.distance(&Response::DIRECT) < SIGNIFICANT * learned.variance
+        };
+        self.age >= CLEAN_LESSON_PERIOD || !self.learned.is_some_and(is_direct)
+    }
+
     /// Learns from a burst whose data, as they would be without echoes, begin with `sent`.
     pub fn learn(&mut self, burst: &Planar, sent: &Planar) {
-        self.learned = Some(Response::fit(burst, MARGIN + HEAD, sent, 2));
+        (self.learned, self.age) = (Some(Response::fit(burst, MARGIN + HEAD, sent, 2)), 0);
     }
 
     fn filter(&mut self, burst: &Planar, response: &Response) -> Planar {

@@ -7,9 +7,9 @@ use std::f32::consts::TAU;
 
 use num_complex::Complex32;
 
+use super::matched_filter::MatchedFilter;
 use super::search::Candidate;
-use crate::dsp::pulse::root_raised_cosine;
-use crate::dsp::{Fft, Mixer, Planar, Resampler, fit_tone, peak_position};
+use crate::dsp::{Fft, Mixer, Planar, fit_tone, peak_position};
 use crate::frame::header::Header;
 use crate::frame::layout::{self, HEAD, PREAMBLE, is_header};
 use crate::polar;
@@ -43,7 +43,7 @@ pub struct Head {
 }
 
 pub struct HeadReader {
-    pub matched_filter: Resampler,
+    pub matched_filter: MatchedFilter,
     fft: Fft,
     decoder: polar::Decoder,
     centred: Vec<Complex32>,
@@ -67,9 +67,8 @@ impl Place {
 
 impl HeadReader {
     pub fn new(rolloff: f64) -> Self {
-        let pulse = |t: f64| root_raised_cosine(t / 2.0, rolloff) / 2.0;
         Self {
-            matched_filter: Resampler::new(2.0, 5.0 / rolloff, pulse),
+            matched_filter: MatchedFilter::new(rolloff),
             fft: Fft::forward(BINS),
             decoder: polar::Decoder::default(),
             centred: Vec::new(),
@@ -82,15 +81,10 @@ impl HeadReader {
         let mut place =
             Place { sample: candidate.sample as f64, frequency: 0.0, inverted: candidate.inverted };
         let start = place.centre(samples, BEFORE + AFTER, &mut self.centred) - DELAYS as f64;
+        self.matched_filter.load(&self.centred);
         let mut best = 0.0;
         for phase in 0..2 {
-            self.matched_filter.read(
-                &self.centred,
-                start + phase as f64,
-                2.0,
-                HEAD + DELAYS,
-                &mut self.symbols,
-            );
+            self.symbols = self.matched_filter.read(start + phase as f64, 2.0, HEAD + DELAYS, 1.0);
             for delay in 0..=DELAYS - phase {
                 let (score, frequency) = vectorised!(self.best_offset(delay));
                 if score > best {
@@ -127,8 +121,9 @@ impl HeadReader {
     /// The head within half a sample of a place, if there is one.
     pub fn read(&mut self, samples: &[Complex32], mut place: Place) -> Option<Head> {
         let start = place.centre(samples, BEFORE + AFTER, &mut self.centred);
+        self.matched_filter.load(&self.centred);
         let [early, on_time, late] = [-0.5, 0.0, 0.5].map(|offset| {
-            self.matched_filter.read(&self.centred, start + offset, 2.0, HEAD, &mut self.symbols);
+            self.symbols = self.matched_filter.read(start + offset, 2.0, HEAD, 1.0);
             self.symbols
                 .iter()
                 .zip(PREAMBLE.iter())
@@ -139,7 +134,7 @@ impl HeadReader {
         let curvature = (2.0 * on_time - early - late).max(0.05 * on_time) + f32::MIN_POSITIVE;
         let correction = f64::from((0.25 * (late - early) / curvature).clamp(-0.7, 0.7));
         place.sample += correction;
-        self.matched_filter.read(&self.centred, start + correction, 2.0, HEAD, &mut self.symbols);
+        self.symbols = self.matched_filter.read(start + correction, 2.0, HEAD, 1.0);
 
         let mut symbols: Vec<Complex32> = self.symbols.iter().collect();
         place.frequency += straighten(&mut symbols, &PREAMBLE);

@@ -9,6 +9,7 @@ mod carrier;
 mod equaliser;
 mod front_end;
 mod head;
+mod matched_filter;
 mod mixer_faults;
 mod pilotless;
 mod scout;

@@ -240,15 +240,10 @@ impl Synchroniser {
         let rough =
             place.centre(&self.samples, needed + BEFORE - place.sample as usize, &mut self.centred);
         let (start, step) = self.timing.fit(&self.centred, rough, len, head.amplitude);
-        let mut symbols = Planar::default();
-        self.reader.matched_filter.read(
-            &self.centred,
-            start - MARGIN as f64 * step,
-            step,
-            len + 2 * MARGIN,
-            &mut symbols,
-        );
-        symbols.scale(1.0 / head.amplitude);
+        let filter = &mut self.reader.matched_filter;
+        filter.load(&self.centred);
+        let symbols =
+            filter.read(start - MARGIN as f64 * step, step, len + 2 * MARGIN, 1.0 / head.amplitude);
 
         let first = place.sample + start - rough;
         let (time, next) = (self.origin + first, first + step * len as f64);
