@@ -2,8 +2,11 @@
 //!
 //! Kernels are plain loops over flat buffers, marked `#[inline(always)]`, which [`vectorised!`]
 //! compiles once for AVX-512, once for AVX2 and once for the target's baseline (SSE2 or NEON).
-//! They never fuse a multiply with an add and they sum in a fixed order, so every version gives
-//! the same bits. `GAM_SIMD=avx2` or `GAM_SIMD=portable` caps the choice.
+//! They sum in a fixed order, and only the filters fuse a multiply with an add, so the codes give
+//! the same bits in every version. `GAM_SIMD=avx2` or `GAM_SIMD=portable` caps the choice.
+
+#[cfg(target_arch = "x86_64")]
+use pulp::x86::{V3, V4};
 
 /// The floats in the widest vector.
 pub const LANES: usize = 16;
@@ -20,15 +23,25 @@ macro_rules! vectorised {
 pub(crate) use vectorised;
 
 #[cfg(target_arch = "x86_64")]
+static BEST: std::sync::LazyLock<(Option<V4>, Option<V3>)> =
+    std::sync::LazyLock::new(|| match std::env::var("GAM_SIMD").as_deref() {
+        Ok("portable") => (None, None),
+        Ok("avx2") => (None, V3::try_new()),
+        _ => (V4::try_new(), V3::try_new()),
+    });
+
+/// Whether `mul_add` is one instruction inside [`vectorised!`].
+#[inline(always)]
+pub fn can_fuse() -> bool {
+    #[cfg(target_arch = "x86_64")]
+    return BEST.1.is_some();
+    #[cfg(not(target_arch = "x86_64"))]
+    cfg!(target_arch = "aarch64")
+}
+
+#[cfg(target_arch = "x86_64")]
 #[inline(always)]
 pub fn dispatch<R>(kernel: impl FnOnce() -> R) -> R {
-    use pulp::x86::{V3, V4};
-    static BEST: std::sync::LazyLock<(Option<V4>, Option<V3>)> =
-        std::sync::LazyLock::new(|| match std::env::var("GAM_SIMD").as_deref() {
-            Ok("portable") => (None, None),
-            Ok("avx2") => (None, V3::try_new()),
-            _ => (V4::try_new(), V3::try_new()),
-        });
     match *BEST {
         (Some(avx512), _) => avx512.vectorize(kernel),
         (_, Some(avx2)) => avx2.vectorize(kernel),

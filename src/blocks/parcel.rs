@@ -13,11 +13,11 @@ pub trait Item: CpuSample {
 }
 
 impl Item for Complex32 {
-    const IN_FLIGHT: usize = 1 << 16;
+    const IN_FLIGHT: usize = 1 << 17;
 }
 
 impl Item for f32 {
-    const IN_FLIGHT: usize = 1 << 16;
+    const IN_FLIGHT: usize = 1 << 17;
 }
 
 impl<T: Send + 'static> Item for Parcel<T> {

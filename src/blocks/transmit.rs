@@ -12,8 +12,8 @@ use crate::link::pulse::PulseFilter;
 use crate::link::transmitter::{self, Assembler};
 use crate::link::{Outgoing, Shaped, TxSettings};
 
-/// The samples that a block makes or takes at a time.
-pub(super) const PIECE: usize = 1 << 15;
+/// The samples that a block makes or takes at a time, which stay in the cache.
+pub(super) const PIECE: usize = 1 << 13;
 
 type Frames<T> = Parcel<Outgoing<T>>;
 

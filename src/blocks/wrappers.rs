@@ -158,26 +158,32 @@ impl<I: Item, O: Item> Kernel for Stage<I, O> {
         _: &mut MessageOutputs,
         _: &mut BlockMeta,
     ) -> Result<()> {
-        if self.sent == self.made.len() && !self.has_ended {
-            let (is_finished, waiting) = (self.input.finished(), in_turn(|| self.input.slice()));
-            let batch = &waiting[..waiting.len().min(self.batch)];
-            self.has_ended = is_finished && batch.len() == waiting.len();
-            if batch.is_empty() && !self.has_ended {
-                return Ok(());
+        let (is_finished, waiting) = (self.input.finished(), in_turn(|| self.input.slice()));
+        // Each use of a buffer wakes a neighbour, so samples go many batches to a turn.
+        let (room, turn) =
+            (room(&mut self.output), if self.batch == 1 { 1 } else { I::IN_FLIGHT / 2 });
+        let (mut taken, mut filled) = (0, 0);
+        loop {
+            let count = (room.len() - filled).min(self.made.len() - self.sent);
+            room[filled..][..count].clone_from_slice(&self.made[self.sent..][..count]);
+            (filled, self.sent) = (filled + count, self.sent + count);
+            if self.sent < self.made.len() {
+                break;
             }
+            (io.finished, io.call_again) = (self.has_ended, !self.has_ended && taken >= turn);
+            if io.finished || io.call_again || taken == waiting.len() && !is_finished {
+                break;
+            }
+            let batch = &waiting[taken..waiting.len().min(taken + self.batch)];
+            (taken, self.sent) = (taken + batch.len(), 0);
+            self.has_ended = is_finished && taken == waiting.len();
             self.made.clear();
-            self.sent = 0;
             guarded(|| (self.process)(batch, self.has_ended, &mut self.made))?;
-            let count = batch.len();
-            in_turn(|| self.input.consume(count));
         }
-        let (room, waiting) = (room(&mut self.output), &self.made[self.sent..]);
-        let count = room.len().min(waiting.len());
-        room[..count].clone_from_slice(&waiting[..count]);
-        let is_clear = count == waiting.len();
-        in_turn(|| self.output.produce(count));
-        self.sent += count;
-        (io.finished, io.call_again) = (is_clear && self.has_ended, is_clear && !self.has_ended);
+        in_turn(|| {
+            self.input.consume(taken);
+            self.output.produce(filled);
+        });
         Ok(())
     }
 }

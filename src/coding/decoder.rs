@@ -1,6 +1,7 @@
 //! Multistage decoding: each level is demapped given the levels below it, then decoded.
 
 use super::demapper::Demapper;
+use super::slicer::Slicer;
 use super::{Codec, Level, crc};
 use crate::bits::Bits;
 use crate::dsp::Planar;
@@ -24,16 +25,18 @@ pub struct Decoding {
     pub levels_done: usize,
     /// Whether every level so far passed its CRC.
     pub passed: bool,
-    pub needed_list: bool,
     /// What the fair levels carried, and how much of it the shaped levels have used.
     carried: Bits,
     side_bits_used: usize,
+    /// Whether the decoder holds guessed labels, and has had to correct none of them.
+    is_guessing: bool,
 }
 
 /// Working memory for frames of any code.
 #[derive(Default)]
 pub struct Decoder {
     polar: polar::Decoder,
+    guessed_labels: Vec<u16>,
 }
 
 impl Decoding {
@@ -42,9 +45,10 @@ impl Decoding {
             labels: vec![0; codec.symbols],
             levels_done: 0,
             passed: true,
-            needed_list: false,
+
             carried: Bits::with_capacity(codec.fair_levels * codec.symbols),
             side_bits_used: 0,
+            is_guessing: false,
         }
     }
 
@@ -97,90 +101,106 @@ impl Decoder {
         list: usize,
         decoding: &mut Decoding,
     ) {
-        let index = decoding.levels_done;
-        let demapper = codec.demappers[index]
-            .get_or_init(|| Demapper::new(&codec.constellation, index, codec.design_snr_db));
-        demapper.llrs(symbols, &decoding.labels, self.polar.llrs(codec.symbols));
-        let level = &codec.levels[index];
-        let word = if index < codec.fair_levels {
-            self.fair_level(level, codec.dither(index), list, decoding)
+        let (index, level) = (decoding.levels_done, &codec.levels[decoding.levels_done]);
+        if self.polar.expects_ease && codec.first_clean_level() == Some(index) {
+            let slicer = codec.slicer.get_or_init(|| Slicer::new(codec, index));
+            slicer.guess(symbols, &decoding.labels, &mut self.guessed_labels);
+            decoding.is_guessing = true;
+        }
+        let coset = Coset::new(codec, decoding);
+        let guess = decoding
+            .is_guessing
+            .then(|| vectorised!(Bits::plane(&self.guessed_labels, index as u32)));
+        let guess = guess.filter(|word| coset.contains(word));
+        decoding.is_guessing = guess.is_some();
+        let word = guess.unwrap_or_else(|| {
+            let demapper = codec.demappers[index]
+                .get_or_init(|| Demapper::new(&codec.constellation, index, codec.design_snr_db));
+            demapper.llrs(symbols, &decoding.labels, self.polar.llrs(codec.symbols));
+            self.likeliest(&coset, list, decoding)
+        });
+        if index < codec.fair_levels {
+            decoding.carried.append(&coset.contents(&word), 0, level.data_bits);
         } else {
-            self.shaped_level(level, codec.symbols, list, decoding)
-        };
+            decoding.side_bits_used += level.side_bits();
+        }
         vectorised!(
             word.spread(&mut decoding.labels, |label, bit| *label |= (bit << index) as u16)
         );
         decoding.levels_done += 1;
     }
 
-    fn fair_level(
-        &mut self,
-        level: &Level,
-        dither: Bits,
-        list: usize,
-        decoding: &mut Decoding,
-    ) -> Bits {
-        let contents = |word: &Bits| {
-            let mut word = word.clone();
-            word.xor(&dither);
-            let Some(code) = &level.code else { return word };
-            let mut contents = Bits::with_capacity(word.len());
-            code.extract(Positions::Free, &word, &mut contents);
-            contents
+    /// The coset's likeliest word that passes its CRC, for the LLRs that were just written.
+    fn likeliest(&mut self, coset: &Coset, list: usize, decoding: &mut Decoding) -> Bits {
+        let llrs = self.polar.llrs(coset.leader.len());
+        let Some(code) = &coset.level.code else {
+            return vectorised!(Bits::plane(bytemuck::cast_slice::<_, u32>(llrs), 31));
         };
-        let mut accepted = None;
-        let word = self.in_coset(level, &dither, list, decoding, |word| {
-            let bits = contents(word);
-            let sent = bits.get(level.data_bits, level.crc_bits);
-            accepted =
-                (crc(&bits.slice(0, level.data_bits), level.crc_bits) == sent).then_some(bits);
-            accepted.is_some()
-        });
-        decoding.carried.append(&accepted.unwrap_or_else(|| contents(&word)), 0, level.data_bits);
+        vectorised!(
+            coset.leader.spread(llrs, |llr, bit| *llr = f32::from_bits(llr.to_bits() ^ bit << 31))
+        );
+        let decision =
+            self.polar.decode(code, list, |codeword| coset.passes_crc(&coset.shifted(codeword)));
+        decoding.passed &= decision.passed;
+        coset.shifted(&decision.word)
+    }
+}
+
+/// The words that a level may have: its codewords, each XORed with one leader.
+struct Coset<'a> {
+    level: &'a Level,
+    leader: Bits,
+    /// For a shaped level, the CRC that the fair levels carried. A fair level holds its own.
+    crc: Option<u64>,
+}
+
+impl<'a> Coset<'a> {
+    /// For the next level of a decoding.
+    fn new(
+        codec: &'a Codec,
+        Decoding { levels_done, carried, side_bits_used, .. }: &Decoding,
+    ) -> Self {
+        let level = &codec.levels[*levels_done];
+        match &level.code {
+            Some(code) if *levels_done >= codec.fair_levels => Self {
+                level,
+                leader: code.encode(Positions::Frozen, carried, *side_bits_used),
+                crc: Some(
+                    carried.get(side_bits_used + code.count(Positions::Frozen), level.crc_bits),
+                ),
+            },
+            _ => Self { level, leader: codec.dither(*levels_done), crc: None },
+        }
+    }
+
+    fn shifted(&self, word: &Bits) -> Bits {
+        let mut word = word.clone();
+        word.xor(&self.leader);
         word
     }
 
-    fn shaped_level(
-        &mut self,
-        level: &Level,
-        len: usize,
-        list: usize,
-        decoding: &mut Decoding,
-    ) -> Bits {
-        let Some(code) = &level.code else { return self.hard_decisions(len) };
-        let leader = code.encode(Positions::Frozen, &decoding.carried, decoding.side_bits_used);
-        decoding.side_bits_used += level.side_bits();
-        let sent = decoding.carried.get(decoding.side_bits_used - level.crc_bits, level.crc_bits);
-        self.in_coset(level, &leader, list, decoding, |word| crc(word, level.crc_bits) == sent)
+    /// What a fair level's word carries, with its CRC.
+    fn contents(&self, word: &Bits) -> Bits {
+        let Some(code) = &self.level.code else { return self.shifted(word) };
+        let mut contents = Bits::with_capacity(word.len());
+        code.extract(Positions::Free, &self.shifted(word), &mut contents);
+        contents
     }
 
-    /// The likeliest word that differs from `leader` by a codeword and passes `check`.
-    fn in_coset(
-        &mut self,
-        level: &Level,
-        leader: &Bits,
-        list: usize,
-        decoding: &mut Decoding,
-        mut check: impl FnMut(&Bits) -> bool,
-    ) -> Bits {
-        let Some(code) = &level.code else { return self.hard_decisions(leader.len()) };
-        let llrs = self.polar.llrs(leader.len());
-        vectorised!(
-            leader.spread(llrs, |llr, bit| *llr = f32::from_bits(llr.to_bits() ^ bit << 31))
-        );
-        let shifted = |codeword: &Bits| {
-            let mut word = codeword.clone();
-            word.xor(leader);
-            word
+    fn passes_crc(&self, word: &Bits) -> bool {
+        let Level { data_bits, crc_bits, .. } = *self.level;
+        let Some(carried) = self.crc else {
+            let contents = self.contents(word);
+            return crc(&contents.slice(0, data_bits), crc_bits)
+                == contents.get(data_bits, crc_bits);
         };
-        let decision = self.polar.decode(code, list, |codeword| check(&shifted(codeword)));
-        decoding.passed &= decision.passed;
-        decoding.needed_list |= decision.needed_list;
-        shifted(&decision.word)
+        crc(word, crc_bits) == carried
     }
 
-    fn hard_decisions(&mut self, len: usize) -> Bits {
-        let signs: &[u32] = bytemuck::cast_slice(self.polar.llrs(len));
-        vectorised!(Bits::plane(signs, 31))
+    fn contains(&self, word: &Bits) -> bool {
+        self.level
+            .code
+            .as_ref()
+            .is_none_or(|code| code.contains(&self.shifted(word)) && self.passes_crc(word))
     }
 }

@@ -15,6 +15,7 @@ mod grid;
 mod mixture;
 mod planes;
 mod scores;
+mod slicer;
 
 #[cfg(test)]
 mod tests;
@@ -66,6 +67,7 @@ pub(crate) struct Codec {
     matcher: Option<Matcher>,
     design_snr_db: f64,
     demappers: Vec<OnceLock<demapper::Demapper>>,
+    slicer: OnceLock<slicer::Slicer>,
     scores: scores::Cache,
 }
 
@@ -113,6 +115,7 @@ impl Codec {
             matcher,
             design_snr_db: f64::from(plan.design_centidb) / 100.0,
             demappers: plan.levels.iter().map(|_| OnceLock::new()).collect(),
+            slicer: OnceLock::new(),
             scores: scores::Cache::default(),
         }
     }
@@ -129,6 +132,11 @@ impl Codec {
 
     pub fn block_bytes(&self) -> usize {
         self.block_bytes
+    }
+
+    /// Whether a decoding can tell that it has failed.
+    pub fn is_checked(&self) -> bool {
+        self.levels.iter().any(|level| level.code.is_some())
     }
 
     pub fn fair_levels(&self) -> usize {

@@ -1,23 +1,60 @@
 //! The inner loop of a filter whose taps stay the same for a run of outputs.
+//!
+//! Taps four samples apart read the same vectors, so three are applied for each load.
 
 use num_complex::Complex32;
 
+use crate::simd;
+
 /// The outputs that are summed side by side. They fill half of AVX2's registers.
 pub const RUN: usize = 32;
+/// Taps come in groups of this many, padded with zeros.
+pub const GROUP: usize = 12;
 
 /// Adds Σₖ `taps[k] · input[n + k]` to each sum n.
 #[inline(always)]
-pub fn accumulate(
-    sums: &mut [Complex32; RUN],
-    taps: impl Iterator<Item = f32>,
-    input: &[Complex32],
-) {
+pub fn accumulate(sums: &mut [Complex32; RUN], taps: &[f32], input: &[Complex32]) {
+    if simd::can_fuse() { run::<true>(sums, taps, input) } else { run::<false>(sums, taps, input) }
+}
+
+#[inline(always)]
+fn run<const FUSED: bool>(sums: &mut [Complex32; RUN], taps: &[f32], input: &[Complex32]) {
+    let add = |tap: f32, x: f32, sum: f32| if FUSED { tap.mul_add(x, sum) } else { tap * x + sum };
     let mut lanes: [f32; 2 * RUN] = bytemuck::cast(*sums);
-    for (tap, window) in taps.zip(input.windows(RUN)) {
-        let window: &[f32] = bytemuck::cast_slice(window);
-        for i in 0..2 * RUN {
-            lanes[i] += tap * window[i];
+    for step in 0..taps.len() / 3 {
+        let first = step / 4 * GROUP + step % 4;
+        let (taps, window): (_, &[f32]) =
+            (&taps[first..first + 9], bytemuck::cast_slice(&input[first..first + RUN + 8]));
+        for vector in 0..RUN / 4 {
+            for i in 8 * vector..8 * vector + 8 {
+                lanes[i] = add(
+                    taps[8],
+                    window[i + 16],
+                    add(taps[4], window[i + 8], add(taps[0], window[i], lanes[i])),
+                );
+            }
         }
     }
     *sums = bytemuck::cast(lanes);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::noise;
+
+    #[test]
+    fn every_version_gives_the_plain_sum() {
+        let mut rng = noise::seeded(1, 0);
+        let input: Vec<_> = (0..RUN + 2 * GROUP).map(|_| noise::gaussian(&mut rng)).collect();
+        let taps: Vec<f32> = (0..2 * GROUP).map(|_| noise::gaussian(&mut rng).re).collect();
+        let (mut best, mut portable) = ([Complex32::ONE; RUN], [Complex32::ONE; RUN]);
+        simd::vectorised!(accumulate(&mut best, &taps, &input));
+        run::<false>(&mut portable, &taps, &input);
+        for n in 0..RUN {
+            let plain =
+                1.0 + taps.iter().zip(&input[n..]).map(|(tap, x)| tap * x).sum::<Complex32>();
+            assert!((best[n] - plain).norm() + (portable[n] - plain).norm() < 1e-5);
+        }
+    }
 }

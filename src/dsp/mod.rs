@@ -2,6 +2,7 @@
 
 mod fft;
 pub(crate) mod fir;
+mod interpolator;
 mod mixer;
 pub(crate) mod noise;
 mod planar;
@@ -10,6 +11,7 @@ mod resampler;
 mod tone;
 
 pub(crate) use fft::{Fft, Periodogram};
+pub(crate) use interpolator::Interpolator;
 pub(crate) use mixer::{Mixer, phasor};
 pub(crate) use planar::Planar;
 pub(crate) use resampler::Resampler;

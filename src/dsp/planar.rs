@@ -20,7 +20,10 @@ impl Planar {
     }
 
     pub fn from_samples(samples: &[Complex32]) -> Self {
-        samples.iter().copied().collect()
+        Self {
+            re: samples.iter().map(|x| x.re).collect(),
+            im: samples.iter().map(|x| x.im).collect(),
+        }
     }
 
     pub fn len(&self) -> usize {

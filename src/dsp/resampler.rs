@@ -6,7 +6,6 @@
 
 use num_complex::Complex32;
 
-use super::fir::{self, RUN};
 use super::pulse::windowed_sinc;
 use crate::simd::{self, LANES, vectorised};
 
@@ -21,8 +20,6 @@ pub struct Resampler {
     rows: Vec<f32>,
     taps: usize,
     phase_bits: u32,
-    /// Outputs for each input, if that is whole. The rows are then exactly the delays needed.
-    factor: Option<usize>,
     step: u64,
     history: Vec<Complex32>,
     /// The next output's first tap in `history`, and its fractional delay.
@@ -35,11 +32,7 @@ impl Resampler {
     /// input samples per output, up to 100,000; the first output is at input sample 0.
     pub fn new(step: f64, half_span: f64, kernel: impl Fn(f64) -> f64) -> Self {
         let taps = (2 * half_span.ceil() as usize).next_multiple_of(LANES / 2);
-        let factor = Some((1.0 / step).round())
-            .filter(|factor| *factor > 1.0 && factor * step == 1.0)
-            .map(|factor| factor as usize);
         let phases = ((FULL_BAND_PHASES / step.max(1.0)).ceil() as usize).next_power_of_two();
-        let (phase_bits, phases) = (phases.ilog2(), factor.unwrap_or(phases));
         let mut rows = Vec::with_capacity(2 * taps * (phases + 1));
         for phase in 0..=phases {
             for tap in 0..taps {
@@ -48,8 +41,15 @@ impl Resampler {
             }
         }
         let history = vec![Complex32::ZERO; taps / 2 - 1];
-        let mut resampler =
-            Self { rows, taps, phase_bits, factor, step: 0, history, first: 0, fraction: 0 };
+        let mut resampler = Self {
+            rows,
+            taps,
+            phase_bits: phases.ilog2(),
+            step: 0,
+            history,
+            first: 0,
+            fraction: 0,
+        };
         resampler.set_step(step);
         resampler
     }
@@ -63,7 +63,7 @@ impl Resampler {
         })
     }
 
-    /// Changes the step from the next output on; the kernel stays. Not for whole factors.
+    /// Changes the step from the next output on; the kernel stays.
     pub fn set_step(&mut self, step: f64) {
         self.step = ((step * ONE as f64).round() as u64).max(1);
     }
@@ -86,15 +86,8 @@ impl Resampler {
         let starts = (self.history.len() + 1).saturating_sub(self.taps + self.first) as u128;
         let span = (starts << FRACTION_BITS).saturating_sub(self.fraction.into());
         let old_len = output.len();
-        let count = self
-            .factor
-            .map_or(span.div_ceil(self.step.into()) as usize, |factor| factor * starts as usize);
-        output.resize(old_len + count, Complex32::ZERO);
-        match self.factor {
-            Some(2) => vectorised!(self.interpolate(2, &mut output[old_len..])),
-            Some(factor) => vectorised!(self.interpolate(factor, &mut output[old_len..])),
-            None => vectorised!(self.filter(&mut output[old_len..])),
-        }
+        output.resize(old_len + span.div_ceil(self.step.into()) as usize, Complex32::ZERO);
+        vectorised!(self.filter(&mut output[old_len..]));
         let spent = self.first.min(self.history.len());
         self.history.drain(..spent);
         self.first -= spent;
@@ -105,39 +98,18 @@ impl Resampler {
         self.process(&vec![Complex32::ZERO; self.lookahead()], output);
     }
 
-    /// The same as [`filter`](Self::filter) when each input gives a whole number of outputs.
-    #[inline(always)]
-    fn interpolate(&mut self, factor: usize, output: &mut [Complex32]) {
-        let (inputs, held) = (output.len() / factor, self.history.len());
-        self.history.resize(held + RUN, Complex32::ZERO);
-        for (run, outputs) in output.chunks_mut(RUN * factor).enumerate() {
-            for (phase, row) in self.rows.chunks_exact(2 * self.taps).take(factor).enumerate() {
-                let (taps, mut sums) =
-                    (row.as_chunks::<2>().0.iter().map(|twice| twice[0]), [Complex32::ZERO; RUN]);
-                fir::accumulate(&mut sums, taps, &self.history[self.first + run * RUN..]);
-                outputs
-                    .chunks_exact_mut(factor)
-                    .zip(sums)
-                    .for_each(|(group, sum)| group[phase] = sum);
-            }
-        }
-        self.history.truncate(held);
-        self.first += inputs;
-    }
-
-    #[inline(always)]
-    fn output(&self, input: &[Complex32], fraction: u64) -> [f32; 2] {
-        let (width, shift) = (2 * self.taps, FRACTION_BITS - self.phase_bits);
-        let row = ((fraction + (1 << (shift - 1))) >> shift) as usize;
-        let input: &[f32] = bytemuck::cast_slice(&input[..self.taps]);
-        simd::fold(simd::lane_products(&self.rows[row * width..][..width], input), |a, b| a + b)
-    }
-
     #[inline(always)]
     fn filter(&mut self, output: &mut [Complex32]) {
+        let history: &[f32] = bytemuck::cast_slice(&self.history);
+        let (width, shift) = (2 * self.taps, FRACTION_BITS - self.phase_bits);
         let (mut first, mut fraction) = (self.first, self.fraction);
         for sample in output {
-            let [re, im] = self.output(&self.history[first..], fraction);
+            let row = ((fraction + (1 << (shift - 1))) >> shift) as usize;
+            let lanes = simd::lane_products(
+                &self.rows[row * width..][..width],
+                &history[2 * first..][..width],
+            );
+            let [re, im] = simd::fold(lanes, |a, b| a + b);
             *sample = Complex32::new(re, im);
             fraction += self.step;
             first += (fraction >> FRACTION_BITS) as usize;

@@ -1,7 +1,7 @@
 //! One frame from symbols to labels: equaliser, spiral recovery and decoder, taking turns.
 //!
 //! The spiral refines the pilots' track before level 0 and again once that is decoded. A decoded
-//! frame then teaches the equaliser.
+//! frame then teaches the equaliser. A strong signal first gets a quick attempt without the spiral.
 
 use num_complex::Complex32;
 
@@ -9,13 +9,16 @@ use super::{Monitor, Reception, RxSettings};
 use crate::coding::{Codec, Decoder, Decoding, Effort};
 use crate::dsp::{Planar, from_db, to_db};
 use crate::frame::header::ModeId;
-use crate::frame::{Mode, Pilots, layout};
+use crate::frame::layout::{self, RUN};
+use crate::frame::{Mode, Pilots};
 use crate::sync::{BlindEstimator, Burst, Carrier, Equaliser};
 
 /// This far below the design SNR, by the head's rough estimate, no list can help.
 const HOPELESS_DB: f64 = 2.0;
-/// This far above it, cheaper decoding rules nearly always do.
-const EASY_DB: f64 = 1.0;
+/// This far above it, the pilots' track and cheap decoding rules nearly always do.
+const EASY_DB: f64 = 2.0;
+/// The frames for which they are not tried again after a failure.
+const WARY_FRAMES: usize = 8;
 /// Refinements for a track that may have strayed from the peak.
 const PATIENT_PASSES: usize = 3;
 
@@ -32,6 +35,7 @@ pub(crate) struct Demodulator {
     monitor: Monitor,
     equaliser: Equaliser,
     decoder: Decoder,
+    wary_for: usize,
     /// For frames without pilots, with the mode and the SNR that it was made for.
     blind: Option<(ModeId, f64, BlindEstimator)>,
 }
@@ -43,6 +47,7 @@ impl Demodulator {
             monitor: monitor.clone(),
             equaliser: Equaliser::new(),
             decoder: Decoder::default(),
+            wary_for: 0,
             blind: None,
         }
     }
@@ -63,14 +68,13 @@ impl Demodulator {
             (equalised.as_ref().unwrap_or(&burst), -to_db(carrier.noise_power.into()));
         let blind =
             if pilots == Pilots::None { self.blind_estimator(&arrival.mode, snr_db) } else { None };
-        let passes = if blind.is_some() { PATIENT_PASSES } else { 1 };
         match blind {
             Some(estimator) => carrier.follow_spiral(heard, &head, estimator),
             None => carrier.follow_pilots(heard),
         }
         let mut symbols = Planar::default();
         carrier.correct(&mut symbols);
-        let decoding = self.decode(codec, &mut carrier, &mut symbols, snr_db, passes);
+        let decoding = self.decode(codec, &mut carrier, &mut symbols, snr_db, pilots);
         if decoding.passed {
             let sent = codec.map(&decoding.labels[..symbols.len().min(Equaliser::LESSON)]);
             snr_db = -to_db(error_power(&symbols, &sent));
@@ -89,11 +93,27 @@ impl Demodulator {
         carrier: &mut Carrier,
         symbols: &mut Planar,
         snr_db: f64,
-        passes: usize,
+        pilots: Pilots,
     ) -> Decoding {
+        self.wary_for = self.wary_for.saturating_sub(1);
+        let is_easy = snr_db > codec.design_snr_db() + EASY_DB;
+        self.decoder.expect_ease(is_easy && self.wary_for == 0);
+        if is_easy && self.wary_for == 0 && pilots == Pilots::Sparse && codec.is_checked() {
+            let mut decoding = Decoding::new(codec);
+            self.decoder.finish(
+                codec,
+                symbols,
+                Effort { list: 1, to_the_end: false },
+                &mut decoding,
+            );
+            if decoding.passed {
+                return decoding;
+            }
+            self.wary_for = WARY_FRAMES;
+        }
+
         let tries_hard = snr_db > codec.design_snr_db() - HOPELESS_DB && !self.monitor.is_behind();
         let effort = Effort { list: if tries_hard { self.effort.list } else { 1 }, ..self.effort };
-        self.decoder.expect_ease(snr_db > codec.design_snr_db() + EASY_DB);
         let mut attempt = |passes: usize, list: usize| {
             let mut decoding = Decoding::new(codec);
             (0..passes).for_each(|_| {
@@ -103,7 +123,7 @@ impl Demodulator {
             decoding
         };
         // Refining further is cheaper than a list, so it comes first.
-        let mut decoding = attempt(passes, 1);
+        let mut decoding = attempt(if pilots == Pilots::Sparse { 1 } else { PATIENT_PASSES }, 1);
         if !decoding.passed && tries_hard {
             decoding = attempt(PATIENT_PASSES, effort.list);
         }
@@ -129,8 +149,14 @@ impl Demodulator {
     }
 }
 
+/// The noise power, apart from any error of the track that lasts a run of symbols.
 fn error_power(symbols: &Planar, sent: &[Complex32]) -> f64 {
-    let mut errors = Planar::from_samples(sent);
-    errors.add_scaled(0..sent.len(), -Complex32::ONE, symbols, 0);
-    f64::from(errors.energy(0..sent.len())) / sent.len() as f64
+    let (sent, len) = (Planar::from_samples(sent), sent.len());
+    let mut errors = sent.clone();
+    errors.add_scaled(0..len, -Complex32::ONE, symbols, 0);
+    let tracked = |at: usize| {
+        errors.correlate(at, &sent, at, RUN).norm_sqr() / sent.energy(at..at + RUN).max(1e-9)
+    };
+    f64::from(errors.energy(0..len) - (0..len).step_by(RUN).map(tracked).sum::<f32>())
+        / (len - len / RUN) as f64
 }

@@ -3,12 +3,19 @@
 use num_complex::Complex32;
 
 use crate::dsp::pulse::root_raised_cosine;
-use crate::dsp::{Mixer, Resampler};
+use crate::dsp::{Interpolator, Mixer, Resampler};
 use crate::frame::Waveform;
 
 pub struct PulseFilter {
-    resampler: Resampler,
+    filter: Filter,
     mixer: Mixer,
+    /// Silent symbols that carry the last one through the filter, and let its pulse die away.
+    tail: usize,
+}
+
+enum Filter {
+    Whole(Interpolator),
+    Fractional(Resampler),
 }
 
 /// In symbols. Cutting the pulse here leaves its spectrum and its interference near −55 dB.
@@ -19,10 +26,12 @@ fn half_span(rolloff: f64) -> f64 {
 impl PulseFilter {
     pub fn new(Waveform { sps, rolloff, shift }: Waveform) -> Self {
         let pulse = |t| root_raised_cosine(t, rolloff);
-        Self {
-            resampler: Resampler::new(1.0 / sps, half_span(rolloff), pulse),
-            mixer: Mixer::new(shift / sps),
-        }
+        let filter = if sps.fract() == 0.0 {
+            Filter::Whole(Interpolator::new(sps as usize, half_span(rolloff), pulse))
+        } else {
+            Filter::Fractional(Resampler::new(1.0 / sps, half_span(rolloff), pulse))
+        };
+        Self { filter, mixer: Mixer::new(shift / sps), tail: 2 * half_span(rolloff) as usize + 8 }
     }
 
     /// A bound on the output for symbols of magnitude 1, whatever their order.
@@ -36,10 +45,11 @@ impl PulseFilter {
 
     pub fn process(&mut self, symbols: &[Complex32], ended: bool, samples: &mut Vec<Complex32>) {
         let start = samples.len();
-        self.resampler.process(symbols, samples);
-        // Once to reach the last symbol, and once more for its pulse to die away.
-        for _ in 0..if ended { 2 } else { 0 } {
-            self.resampler.finish(samples);
+        for symbols in [symbols, &vec![Complex32::ZERO; if ended { self.tail } else { 0 }]] {
+            match &mut self.filter {
+                Filter::Whole(filter) => filter.process(symbols, samples),
+                Filter::Fractional(filter) => filter.process(symbols, samples),
+            }
         }
         self.mixer.shift(&mut samples[start..]);
     }

@@ -114,7 +114,8 @@ impl Code {
         }
     }
 
-    fn contains(&self, word: &Bits) -> bool {
+    /// Whether this is a codeword.
+    pub fn contains(&self, word: &Bits) -> bool {
         let mut syndrome = Bits::with_capacity(self.frozen_len);
         self.extract(Positions::Frozen, word, &mut syndrome);
         syndrome.words_mut().iter().all(|&word| word == 0)
@@ -131,7 +132,6 @@ pub struct Decision {
     /// The codeword that passed the check, or else the likeliest one.
     pub word: Bits,
     pub passed: bool,
-    pub needed_list: bool,
 }
 
 /// Working memory for codes of any length.
@@ -156,7 +156,7 @@ impl Decoder {
         list: usize,
         mut check: impl FnMut(&Bits) -> bool,
     ) -> Decision {
-        let passed = |word| Decision { word, passed: true, needed_list: false };
+        let passed = |word| Decision { word, passed: true };
         if self.expects_ease {
             if code.frozen_len < code.len / 16 {
                 let signs: &[u32] = bytemuck::cast_slice(self.successive.channel(code.len));
@@ -182,10 +182,10 @@ impl Decoder {
             let mut candidates = vectorised!(self.list.decode(code, llrs, size));
             if let Some(found) = candidates.iter().position(&mut check) {
                 let word = candidates.swap_remove(found);
-                return Decision { word, passed: true, needed_list: true };
+                return Decision { word, passed: true };
             }
             word = candidates.swap_remove(0);
         }
-        Decision { word, passed: false, needed_list: size > 1 }
+        Decision { word, passed: false }
     }
 }

@@ -5,7 +5,6 @@ pub const TOTAL_BITS: u32 = 20;
 /// Rates are in 2⁻¹⁶ bit a shell.
 pub const RATE_BITS: u32 = 16;
 const TOTAL: u32 = 1 << TOTAL_BITS;
-const GUIDE_BITS: u32 = 12;
 
 pub struct Table {
     /// The sum of the frequencies before each shell, then the total.
@@ -14,6 +13,7 @@ pub struct Table {
     pub rate: i64,
     /// The shell at which to start searching, by a value's top bits.
     guide: Vec<u16>,
+    guide_shift: u32,
 }
 
 fn to_rate(bits: f64) -> i64 {
@@ -33,11 +33,12 @@ impl Table {
         let shares =
             cumulative.windows(2).map(|pair| f64::from(pair[1] - pair[0]) / f64::from(TOTAL));
         let rate = to_rate(shares.map(|p| -p * libm::log2(p)).sum());
-        let mut guide = Vec::with_capacity(1 << GUIDE_BITS);
+        // Enough entries that the first guess is nearly always right, and few enough for the cache.
+        let (guide_shift, mut guide) = (TOTAL_BITS - (pmf.len().ilog2() + 7).min(12), Vec::new());
         for (&end, shell) in cumulative[1..].iter().zip(0..) {
-            guide.resize(end.div_ceil(TOTAL >> GUIDE_BITS) as usize, shell);
+            guide.resize(end.div_ceil(1 << guide_shift) as usize, shell);
         }
-        Self { cumulative, rate, guide }
+        Self { cumulative, rate, guide, guide_shift }
     }
 
     /// A lower bound on what any shell consumes, the range's rounding included.
@@ -55,7 +56,7 @@ impl Table {
     #[inline(always)]
     pub fn find(&self, value: u64) -> u16 {
         let value = value.min(u64::from(TOTAL - 1)) as u32;
-        let mut shell = self.guide[(value >> (TOTAL_BITS - GUIDE_BITS)) as usize];
+        let mut shell = self.guide[(value >> self.guide_shift) as usize];
         while self.cumulative[usize::from(shell) + 1] <= value {
             shell += 1;
         }

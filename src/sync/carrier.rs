@@ -15,7 +15,7 @@ use crate::coding::Scores;
 use crate::dsp::{Planar, fit_tone};
 use crate::frame::Pilots;
 use crate::frame::layout::{HEAD, PILOTS, QUARTER_TURNS, RUN, run_spacing};
-use crate::simd::{LANES, vectorised};
+use crate::simd::{max, min, vectorised};
 
 /// The track has a point for each span of symbols, the head's first.
 const SPAN: usize = Scores::SPAN;
@@ -87,7 +87,7 @@ impl Carrier {
         }
         let power = known[..HEAD_SPANS].iter().map(|known| known.0.norm_sqr()).sum::<f32>()
             / HEAD_SPANS as f32;
-        let noise_power = (noise / (HEAD - HEAD_SPANS) as f32 / power).max(1e-6).min(1e3);
+        let noise_power = min(max(noise / (HEAD - HEAD_SPANS) as f32 / power, 1e-6), 1e3);
         let (track, inverse, data) = Default::default();
         Self { pilots, frequency, head, noise_power, known, track, inverse, data }
     }
@@ -111,13 +111,22 @@ impl Carrier {
             .unzip();
         smooth(&mut re, &weights);
         smooth(&mut im, &weights);
+        self.inverse = re
+            .iter()
+            .zip(&im)
+            .map(|(&re, &im)| Complex32::new(re, -im) * upright / (re * re + im * im).max(1e-6))
+            .collect();
+    }
+
+    /// Turns the pilots' complex track into gain and phase, which wander at their own speeds.
+    fn split_track(&mut self) {
         let mut phase = 0.0;
-        for (re, im) in re.iter_mut().zip(&mut im) {
-            let turn = im.atan2(*re) - phase;
+        let unwrap = |inverse: &Complex32| {
+            let turn = -inverse.arg() - phase;
             phase += turn - TAU * ((turn + PI) / TAU).floor();
-            (*re, *im) = (0.5 * (*re * *re + *im * *im).max(1e-6).ln(), phase + mean.arg());
-        }
-        self.set_track([re, im]);
+            (-0.5 * inverse.norm_sqr().max(1e-6).ln(), phase)
+        };
+        self.track = self.inverse.iter().map(unwrap).unzip::<_, _, Vec<_>, Vec<_>>().into();
         self.update(&[], [0.0; 2]);
     }
 
@@ -148,6 +157,10 @@ impl Carrier {
     /// Improves the track from `corrected` symbols whose known label bits are `cosets`, and
     /// corrects them anew.
     pub fn refine(&mut self, scores: &Scores, corrected: &mut Planar, cosets: &[u16]) {
+        if self.track[0].is_empty() {
+            self.split_track();
+            self.correct(corrected);
+        }
         let mut sums = vec![[0.0; 2]; self.known.len() - HEAD_SPANS];
         scores.sums(corrected, cosets, &mut sums);
         self.update(&sums, scores.information.map(|information| information * SPAN as f32));
@@ -214,7 +227,7 @@ impl Carrier {
     }
 
     fn set_track(&mut self, mut track: [Vec<f32>; 2]) {
-        track[0].iter_mut().for_each(|log_gain| *log_gain = log_gain.max(-7.0).min(7.0));
+        track[0].iter_mut().for_each(|log_gain| *log_gain = min(max(*log_gain, -7.0), 7.0));
         self.inverse.clear();
         self.inverse.extend(
             track[0].iter().zip(&track[1]).map(|(gain, phase)| Complex32::new(-gain, -phase).exp()),
@@ -249,26 +262,17 @@ impl Carrier {
         }
     }
 
-    /// A vector is half a span, so it lies between the centres of two spans.
     #[inline(always)]
     fn undo_track(&self, corrected: &mut Planar) {
         let heard =
-            self.data.re.as_chunks::<LANES>().0.iter().zip(self.data.im.as_chunks::<LANES>().0);
-        let outputs = corrected
-            .re
-            .as_chunks_mut::<LANES>()
-            .0
-            .iter_mut()
-            .zip(corrected.im.as_chunks_mut::<LANES>().0);
-        for (half, ((re, im), (heard_re, heard_im))) in outputs.zip(heard).enumerate() {
-            let after = HEAD_SPANS + half.div_ceil(2);
-            let (from, to) =
-                (self.inverse[after - 1], self.inverse[after.min(self.inverse.len() - 1)]);
-            let step = (to - from) / SPAN as f32;
-            let first = from + step * if half % 2 == 0 { LANES as f32 + 0.5 } else { 0.5 };
-            let (mut out_re, mut out_im) = ([0.0; LANES], [0.0; LANES]);
-            for i in 0..LANES {
-                let y = Complex32::new(heard_re[i], heard_im[i]) * (first + step * i as f32);
+            self.data.re.as_chunks::<SPAN>().0.iter().zip(self.data.im.as_chunks::<SPAN>().0);
+        let outputs = corrected.re.as_chunks_mut().0.iter_mut().zip(corrected.im.as_chunks_mut().0);
+        for (((re, im), (heard_re, heard_im)), inverse) in
+            outputs.zip(heard).zip(&self.inverse[HEAD_SPANS..])
+        {
+            let (mut out_re, mut out_im) = ([0.0; SPAN], [0.0; SPAN]);
+            for i in 0..SPAN {
+                let y = Complex32::new(heard_re[i], heard_im[i]) * inverse;
                 (out_re[i], out_im[i]) = (y.re, y.im);
             }
             (*re, *im) = (out_re, out_im);

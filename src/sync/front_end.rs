@@ -5,7 +5,7 @@ use num_complex::Complex32;
 
 use super::Survey;
 use super::mixer_faults::{Balance, Moments, Offset};
-use crate::simd::{LANES, fold, max, vectorised};
+use crate::simd::{LANES, vectorised};
 
 const BLOCK_SYMBOLS: f64 = 1024.0;
 const MAX_BLOCK: usize = 1 << 16;
@@ -89,13 +89,11 @@ impl FrontEnd {
 /// Sets infinities and NaN to zero, and returns the largest magnitude.
 #[inline(always)]
 fn repair(values: &mut [f32]) -> f32 {
-    values.iter_mut().for_each(|x| *x = if x.abs() <= f32::MAX { *x } else { 0.0 });
-    let (vectors, rest) = values.as_chunks::<LANES>();
-    let mut peaks = [rest.iter().fold(0.0, |peak, x| max(x.abs(), peak)); LANES];
-    for vector in vectors {
-        for i in 0..LANES {
-            peaks[i] = max(vector[i].abs(), peaks[i]);
-        }
+    // Magnitudes order as their bits do, with infinity and NaN last.
+    let peak = f32::from_bits(values.iter().fold(0, |peak, x| peak.max(x.abs().to_bits())));
+    if peak.is_finite() {
+        return peak;
     }
-    fold::<1>(peaks, max)[0]
+    values.iter_mut().filter(|x| !x.is_finite()).for_each(|x| *x = 0.0);
+    values.iter().fold(0.0, |peak, x| x.abs().max(peak))
 }

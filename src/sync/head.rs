@@ -9,14 +9,14 @@ use num_complex::Complex32;
 
 use super::matched_filter::MatchedFilter;
 use super::search::Candidate;
-use crate::dsp::{Fft, Mixer, Planar, fit_tone, peak_position};
+use crate::dsp::{Fft, Planar, fit_tone, peak_position};
 use crate::frame::header::Header;
 use crate::frame::layout::{self, HEAD, PREAMBLE, is_header};
 use crate::polar;
 use crate::simd::vectorised;
 
 /// The samples that may be read before a place, and after it.
-pub const BEFORE: usize = 2 * super::MARGIN + 64;
+pub const BEFORE: usize = 2 * super::MARGIN + 80;
 pub const AFTER: usize = 2 * HEAD + BEFORE;
 /// Delays tried on either side, in samples. They cover offsets of ±0.15 symbol rates.
 const DELAYS: usize = 20;
@@ -36,6 +36,13 @@ pub struct Place {
     pub inverted: bool,
 }
 
+impl Place {
+    /// The frequency as it lies in the samples.
+    pub fn offset(&self) -> f64 {
+        if self.inverted { -self.frequency } else { self.frequency }
+    }
+}
+
 pub struct Head {
     pub place: Place,
     pub header: Header,
@@ -46,23 +53,7 @@ pub struct HeadReader {
     pub matched_filter: MatchedFilter,
     fft: Fft,
     decoder: polar::Decoder,
-    centred: Vec<Complex32>,
     symbols: Planar,
-}
-
-impl Place {
-    /// Copies `len` samples from `BEFORE` this place on, upright and with no offset. Returns the
-    /// first symbol's time in the copy.
-    pub fn centre(&self, samples: &[Complex32], len: usize, copy: &mut Vec<Complex32>) -> f64 {
-        let first = self.sample as usize - BEFORE;
-        copy.clear();
-        copy.extend_from_slice(&samples[first..first + len]);
-        if self.inverted {
-            copy.iter_mut().for_each(|x| x.im = -x.im);
-        }
-        Mixer::new(-self.frequency / 2.0).shift(copy);
-        self.sample - first as f64
-    }
 }
 
 impl HeadReader {
@@ -71,17 +62,27 @@ impl HeadReader {
             matched_filter: MatchedFilter::new(rolloff),
             fft: Fft::forward(BINS),
             decoder: polar::Decoder::default(),
-            centred: Vec::new(),
+
             symbols: Planar::default(),
         }
+    }
+
+    /// Gives the filter the samples from [`BEFORE`] a place to `after` it. Returns its time there.
+    pub fn load(&mut self, samples: &[Complex32], place: Place, after: usize) -> f64 {
+        let at = place.sample as usize;
+        self.matched_filter.load(
+            &samples[at - BEFORE..at + after],
+            place.inverted,
+            place.frequency,
+        );
+        BEFORE as f64 + place.sample.fract()
     }
 
     /// The head near a chirp's peak, if there is one.
     pub fn acquire(&mut self, samples: &[Complex32], candidate: Candidate) -> Option<Head> {
         let mut place =
             Place { sample: candidate.sample as f64, frequency: 0.0, inverted: candidate.inverted };
-        let start = place.centre(samples, BEFORE + AFTER, &mut self.centred) - DELAYS as f64;
-        self.matched_filter.load(&self.centred);
+        let start = self.load(samples, place, AFTER) - DELAYS as f64;
         let mut best = 0.0;
         for phase in 0..2 {
             self.symbols = self.matched_filter.read(start + phase as f64, 2.0, HEAD + DELAYS, 1.0);
@@ -120,8 +121,7 @@ impl HeadReader {
 
     /// The head within half a sample of a place, if there is one.
     pub fn read(&mut self, samples: &[Complex32], mut place: Place) -> Option<Head> {
-        let start = place.centre(samples, BEFORE + AFTER, &mut self.centred);
-        self.matched_filter.load(&self.centred);
+        let start = self.load(samples, place, AFTER);
         let [early, on_time, late] = [-0.5, 0.0, 0.5].map(|offset| {
             self.symbols = self.matched_filter.read(start + offset, 2.0, HEAD, 1.0);
             self.symbols

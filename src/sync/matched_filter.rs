@@ -5,16 +5,18 @@
 
 use num_complex::Complex32;
 
-use crate::dsp::Planar;
-use crate::dsp::fir::{self, RUN};
+use crate::dsp::fir::{self, GROUP, RUN};
 use crate::dsp::pulse::root_raised_cosine;
+use crate::dsp::{Mixer, Planar};
 use crate::simd::vectorised;
 
 /// Delays to a sample. Taking the nearest errs by less than −60 dB.
 const PHASES: usize = 256;
+/// Samples that stay in the fastest cache while they are mixed.
+const PIECE: usize = 1024;
 
 pub struct MatchedFilter {
-    /// A row of taps for each delay from 0 to 2 samples.
+    /// For each delay from 0 to 2 samples, the taps for the even samples and for the odd ones.
     rows: Vec<f32>,
     taps: usize,
     /// The even and the odd samples.
@@ -24,33 +26,45 @@ pub struct MatchedFilter {
 impl MatchedFilter {
     pub fn new(rolloff: f64) -> Self {
         // Cut 2.5/β symbols from its centre, it leaves interference near −50 dB.
-        let reach = (5.0 / rolloff).round() as usize & !1;
-        let taps = 2 * reach + 2;
+        let taps = ((5.0 / rolloff) as usize + 2).next_multiple_of(GROUP);
         let tap = |at: usize| {
-            let t = (at % taps) as f64 - reach as f64 - (at / taps) as f64 / PHASES as f64;
+            let (delay, sample) = (at / (2 * taps), 2 * (at % taps) + at / taps % 2);
+            let t = sample as f64 - (taps - 2) as f64 - delay as f64 / PHASES as f64;
             (root_raised_cosine(t / 2.0, rolloff) / 2.0) as f32
         };
         Self {
-            rows: (0..(2 * PHASES + 1) * taps).map(tap).collect(),
+            rows: (0..2 * PHASES * 2 * taps).map(tap).collect(),
             taps,
             halves: Default::default(),
         }
     }
 
-    /// Takes the samples to be read.
-    pub fn load(&mut self, samples: &[Complex32]) {
-        let (pairs, [even, odd]) = (samples.as_chunks::<2>().0, &mut self.halves);
+    /// Takes the samples to be read, makes them upright, and removes a frequency in symbol rates.
+    pub fn load(&mut self, samples: &[Complex32], inverted: bool, frequency: f64) {
         // The last run may reach past the end; those outputs are dropped.
-        even.resize(pairs.len() + RUN, Complex32::ZERO);
-        odd.resize(pairs.len() + RUN, Complex32::ZERO);
-        let [even, odd] = [even, odd].map(|half| bytemuck::cast_slice_mut::<_, [u8; 8]>(half));
-        vectorised!(for ((even, odd), pair) in even.iter_mut().zip(odd).zip(pairs) {
-            [*even, *odd] = bytemuck::cast(*pair);
+        self.halves
+            .iter_mut()
+            .for_each(|half| half.resize(samples.len() / 2 + RUN, Complex32::ZERO));
+        let [even, odd] = self
+            .halves
+            .each_mut()
+            .map(|half| bytemuck::cast_slice_mut::<_, [u8; 8]>(half).chunks_mut(PIECE / 2));
+        let (mut mixer, mut piece) = (Mixer::new(-frequency / 2.0), [Complex32::ZERO; PIECE]);
+        vectorised!(for (samples, (even, odd)) in samples.chunks(PIECE).zip(even.zip(odd)) {
+            let piece = &mut piece[..samples.len()];
+            piece.copy_from_slice(samples);
+            if inverted {
+                piece.iter_mut().for_each(|x| x.im = -x.im);
+            }
+            mixer.shift(piece);
+            for ((even, odd), pair) in even.iter_mut().zip(odd).zip(piece.as_chunks::<2>().0) {
+                [*even, *odd] = bytemuck::cast(*pair);
+            }
         });
     }
 
     /// `count` outputs times `gain`, from sample `start` on and `step` samples apart. The samples
-    /// must reach 52 past them on either side.
+    /// must reach 62 past them on either side.
     pub fn read(&self, start: f64, step: f64, count: usize, gain: f32) -> Planar {
         let mut output = Planar::zeros(count.next_multiple_of(RUN));
         let runs =
@@ -59,14 +73,11 @@ impl MatchedFilter {
             // The delay is the one that is right in the middle of the run.
             let time = start + (run * RUN) as f64 * step + (step - 2.0) * (RUN / 2) as f64;
             let ticks = (time * PHASES as f64 + 0.5) as usize;
-            let row = &self.rows[ticks % (2 * PHASES) * self.taps..][..self.taps];
-            let (first, mut sums) = (ticks / (2 * PHASES) - self.taps / 4, [Complex32::ZERO; RUN]);
-            for (parity, half) in self.halves.iter().enumerate() {
-                fir::accumulate(
-                    &mut sums,
-                    row.as_chunks::<2>().0.iter().map(|pair| pair[parity]),
-                    &half[first..],
-                );
+            let rows = self.rows[ticks % (2 * PHASES) * 2 * self.taps..].chunks_exact(self.taps);
+            let (first, mut sums) =
+                (ticks / (2 * PHASES) + 1 - self.taps / 2, [Complex32::ZERO; RUN]);
+            for (half, row) in self.halves.iter().zip(rows) {
+                fir::accumulate(&mut sums, row, &half[first..]);
             }
             for i in 0..RUN {
                 (re[i], im[i]) = (sums[i].re * gain, sums[i].im * gain);

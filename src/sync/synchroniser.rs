@@ -75,7 +75,6 @@ pub struct Synchroniser {
     end: f64,
     /// The start and the length of the frame before, if this one follows straight on.
     previous: Option<(f64, usize)>,
-    centred: Vec<Complex32>,
     state: State,
     found: u64,
     /// How many headers named a mode that this receiver lacks, and the reason for the last.
@@ -98,7 +97,7 @@ impl Synchroniser {
             origin: -2.0 * HISTORY as f64,
             end: f64::INFINITY,
             previous: None,
-            centred: Vec::new(),
+
             state: State::Searching { from: HISTORY },
             found: 0,
             refused: None,
@@ -237,15 +236,16 @@ impl Synchroniser {
         bursts: &mut Vec<Burst>,
     ) -> State {
         let (place, len) = (head.place, frame_symbols(mode.length(), pilots));
-        let rough =
-            place.centre(&self.samples, needed + BEFORE - place.sample as usize, &mut self.centred);
-        let (start, step) = self.timing.fit(&self.centred, rough, len, head.amplitude);
-        let filter = &mut self.reader.matched_filter;
-        filter.load(&self.centred);
-        let symbols =
-            filter.read(start - MARGIN as f64 * step, step, len + 2 * MARGIN, 1.0 / head.amplitude);
+        let (first, step) = self.timing.fit(&self.samples, &head, len, mode.threshold_db());
+        let start = self.reader.load(&self.samples, place, needed - place.sample as usize) + first
+            - place.sample;
+        let symbols = self.reader.matched_filter.read(
+            start - MARGIN as f64 * step,
+            step,
+            len + 2 * MARGIN,
+            1.0 / head.amplitude,
+        );
 
-        let first = place.sample + start - rough;
         let (time, next) = (self.origin + first, first + step * len as f64);
         // The distance between frames is the finer measure of the clock.
         let spacing = self
@@ -257,8 +257,7 @@ impl Synchroniser {
             pilots,
             number: self.found,
             time: time / 2.0,
-            frequency: self.tuner.centre() - self.shift
-                + if place.inverted { -place.frequency } else { place.frequency },
+            frequency: self.tuner.centre() - self.shift + place.offset(),
             clock_ppm: 1e6 * (2.0 / spacing - 1.0),
             inverted: place.inverted,
             is_cut: self.origin + next - 2.0 * step > self.end,

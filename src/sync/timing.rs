@@ -9,15 +9,17 @@ use std::f32::consts::PI;
 
 use num_complex::Complex32;
 
+use super::head::Head;
 use crate::dsp::pulse::raised_cosine_spectrum;
 use crate::dsp::{Periodogram, fit_tone};
 use crate::frame::layout::HEAD;
 use crate::simd::vectorised;
 
 const SEGMENT: usize = 512;
-/// Enough that timing error costs under 0.01 dB at any SNR, and that a long frame's phase does not
-/// alias.
-const SEGMENTS: usize = 48;
+/// Enough for timing error to cost under 0.01 dB; and the number for a mode that works near the
+/// noise, for narrow edges, and for a frame so long that its phase would otherwise alias.
+const FEW_SEGMENTS: usize = 20;
+const MANY_SEGMENTS: usize = 48;
 pub const MAX_CLOCK_ERROR: f64 = 300e-6;
 
 pub struct Timing {
@@ -38,22 +40,29 @@ impl Timing {
         Self { periodogram: Periodogram::new(SEGMENT), first_bin, weights }
     }
 
-    /// The time of the first symbol, within a sample of `start`, and the samples to a symbol.
+    /// For a frame of a mode with this threshold: the time of its first symbol, within a sample of
+    /// where the head put it, and the samples to a symbol.
     pub fn fit(
         &mut self,
         samples: &[Complex32],
-        start: f64,
+        head: &Head,
         symbols: usize,
-        amplitude: f32,
+        threshold_db: f64,
     ) -> (f64, f64) {
+        let (start, shift) =
+            (head.place.sample, (head.place.offset() * SEGMENT as f64 / 2.0).round() as isize);
         let (first, room) = (start as usize & !1, 2 * symbols - SEGMENT);
-        let count = SEGMENTS.min(2 * room / SEGMENT + 2);
+        let is_easy = threshold_db > 8.0
+            && self.weights.len() >= SEGMENT / 8
+            && symbols < 1000 * FEW_SEGMENTS;
+        let count = if is_easy { FEW_SEGMENTS } else { MANY_SEGMENTS }.min(2 * room / SEGMENT + 2);
         // Times count from the middle of the head, where `start` was measured.
         let middle = start + HEAD as f64;
         let mut lines = Vec::with_capacity(count);
         for segment in 0..count {
-            let at = first + (room * segment / (count - 1) & !1);
-            let line = vectorised!(self.line(&samples[at..at + SEGMENT])) / (amplitude * amplitude);
+            let at = first + ((room * segment / (count - 1)) & !1);
+            let line =
+                vectorised!(self.line(&samples[at..at + SEGMENT], shift)) / head.amplitude.powi(2);
             lines.push((((at + SEGMENT / 2) as f64 - middle) as f32, line));
         }
         let slope = fit_tone(&lines, PI * MAX_CLOCK_ERROR as f32);
@@ -68,11 +77,16 @@ impl Timing {
         (nearest - stretch * HEAD as f64, 2.0 * (1.0 + stretch))
     }
 
-    /// A phasor at −π times the symbols' delay in samples.
+    /// A phasor at −π times the symbols' delay in samples, for a signal `shift` bins off centre.
     #[inline(always)]
-    fn line(&mut self, segment: &[Complex32]) -> Complex32 {
-        let (upper, lower) = self.periodogram.bins(segment).split_at(SEGMENT / 2);
-        let edges = upper[self.first_bin..].iter().zip(&lower[self.first_bin..]);
-        edges.zip(&self.weights).map(|((upper, lower), weight)| upper * lower.conj() * weight).sum()
+    fn line(&mut self, segment: &[Complex32], shift: isize) -> Complex32 {
+        let (bins, first) =
+            (self.periodogram.bins(segment), self.first_bin.wrapping_add_signed(shift));
+        let bin = |at: usize| bins[first.wrapping_add(at) % SEGMENT];
+        self.weights
+            .iter()
+            .enumerate()
+            .map(|(i, weight)| bin(i) * bin(i + SEGMENT / 2).conj() * weight)
+            .sum()
     }
 }
