@@ -1,0 +1,66 @@
+//! Guesses all the upper levels at once, for a signal well above threshold.
+//!
+//! Once the noisy levels are decoded, the points that remain lie so far apart that the nearest is
+//! nearly always right. Each level's own checks still decide whether its guess is kept.
+
+use super::Codec;
+use super::grid::{BATCH, Grid};
+use crate::dsp::{Planar, from_db};
+use crate::polar::Positions;
+use crate::simd::vectorised;
+
+/// A level is nearly clean if fewer than one bit in this many is frozen.
+const CLEAN: usize = 128;
+
+/// The likeliest label at each node, for each value of the known label bits.
+pub struct Slicer {
+    grid: Grid,
+    labels: Vec<i32>,
+}
+
+impl Codec {
+    /// The lowest level from which guessing pays, if there is one.
+    pub(super) fn first_clean_level(&self) -> Option<usize> {
+        let frozen = |level: &super::Level| {
+            level.code.as_ref().map_or(0, |code| code.count(Positions::Frozen))
+        };
+        let first =
+            1 + self.levels.iter().rposition(|level| frozen(level) >= self.symbols / CLEAN)?;
+        (first + 1 < self.levels.len()).then_some(first)
+    }
+}
+
+impl Slicer {
+    pub fn new(codec: &Codec, known_bits: usize) -> Self {
+        let (noise_power, pmf) = (from_db(-codec.design_snr_db), codec.constellation.pmf());
+        let grid = Grid::new(&codec.constellation, noise_power, known_bits);
+        let places: Vec<f32> = (0..grid.side).map(|node| grid.coordinate(node)).collect();
+        let (mut labels, mut costs) = (vec![0; grid.nodes() << known_bits], vec![0.0; grid.side]);
+        let penalties: Vec<f32> = pmf.iter().map(|p| (-noise_power * p.ln()) as f32).collect();
+        vectorised!(for (row, best) in labels.chunks_exact_mut(grid.side).enumerate() {
+            costs.fill(f32::INFINITY);
+            for label in (row / grid.side..pmf.len()).step_by(1 << known_bits) {
+                let point = codec.points[label];
+                let base = (places[row % grid.side] - point.im).powi(2) + penalties[label];
+                for ((best, least), place) in best.iter_mut().zip(&mut costs).zip(&places) {
+                    let cost = base + (place - point.re).powi(2);
+                    *best ^= (*best ^ label as i32) & -i32::from(cost < *least);
+                    *least = least.min(cost);
+                }
+            }
+        });
+        Self { grid, labels }
+    }
+
+    /// Writes whole labels for a multiple of 64 symbols whose lower label bits are `cosets`.
+    pub fn guess(&self, symbols: &Planar, cosets: &[u16], labels: &mut Vec<u16>) {
+        labels.resize(cosets.len(), 0);
+        let symbols = symbols.re.as_chunks::<BATCH>().0.iter().zip(symbols.im.as_chunks().0);
+        let batches =
+            labels.as_chunks_mut::<BATCH>().0.iter_mut().zip(cosets.as_chunks().0).zip(symbols);
+        vectorised!(for ((labels, cosets), (re, im)) in batches {
+            let found = self.grid.look_up(&self.labels, re, im, cosets).0;
+            labels.iter_mut().zip(found).for_each(|(label, found)| *label = found as u16);
+        });
+    }
+}
