@@ -4,6 +4,7 @@
 //! is 0 for success, 1 for lost data or a failure, and 2 for wrong usage.
 
 mod channel;
+mod demo;
 mod design;
 mod destination;
 mod devices;
@@ -27,6 +28,7 @@ mod signals;
 mod status;
 mod sweep;
 mod tx;
+mod view;
 
 use std::io::IsTerminal;
 use std::process::ExitCode;
@@ -61,6 +63,7 @@ enum Command {
     Tx(tx::Args),
     Rx(rx::Args),
     Channel(channel::Args),
+    Demo(demo::Args),
     Modes(modes::Args),
     /// List the attached radios
     Devices(devices::Args),
@@ -86,6 +89,7 @@ impl Command {
             Self::Tx(args) => args.run(),
             Self::Rx(args) => args.run(),
             Self::Channel(args) => args.run(),
+            Self::Demo(args) => args.run(),
             Self::Modes(args) => args.run(),
             Self::Devices(args) => devices::run(args),
             Self::Design(args) => args.run(),

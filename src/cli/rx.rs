@@ -12,6 +12,7 @@ use super::numbers::positive;
 use super::rates::Rates;
 use super::report::{self, StatusLine};
 use super::signals::Signals;
+use super::view::View;
 use super::{payload, scheme};
 use crate::blocks::{self, Control, Source};
 use crate::error::require;
@@ -25,7 +26,8 @@ use crate::{Result, graph, radio};
   gam rx photo.sigmf-meta -o photo.jpg
   gam rx capture.cs8 --sample-rate 8M --symbol-rate 250k --search 2M -o - --report report.json
   gam rx --device driver=hackrf --freq 915M -o photo.jpg --record air.sigmf-meta
-  gam rx --device driver=uhd --freq 915M --prbs --duration 10")]
+  gam rx --device driver=uhd --freq 915M --prbs --duration 10
+  gam rx --device driver=rtlsdr --freq 915M --view")]
 #[command(group = clap::ArgGroup::new("from").required(true).args(["input", "device"]))]
 #[command(group = clap::ArgGroup::new("to").args(["output", "udp", "prbs"]))]
 pub struct Args {
@@ -39,7 +41,7 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value_t = 0, conflicts_with = "device")]
     channel: usize,
     /// The file to write, or - for standard output
-    #[arg(short, long, value_name = "FILE", required_unless_present_any = ["udp", "prbs", "report", "record"])]
+    #[arg(short, long, value_name = "FILE", required_unless_present_any = ["udp", "prbs", "report", "record", "view"])]
     output: Option<PathBuf>,
     /// Send the datagrams received to this port or address
     #[arg(long, value_name = "ADDR", value_parser = payload::address)]
@@ -72,6 +74,8 @@ pub struct Args {
     rates: super::rates::Args,
     #[command(flatten)]
     radio: super::radio::Args,
+    #[command(flatten)]
+    view: super::view::Args,
 }
 
 impl Args {
@@ -95,14 +99,17 @@ impl Args {
             .map(|path| Reader::open(path, self.format, self.channel))
             .transpose()?;
         self.check_outputs(reader.as_ref().map_or(&[], Reader::paths))?;
+        let (server, is_file) =
+            (self.view.bind()?, reader.as_ref().is_some_and(Reader::is_seekable));
         let mut destination = Destination::new(self.output.as_deref(), self.udp, self.prbs)?;
-        Signals::stop(&control)?;
+        let signals = Signals::stop(&control)?;
         let (source, rates) = self.source(reader, &monitor, &control)?;
         settings.waveform = rates.waveform;
         settings.search =
             self.search.map_or(Ok(settings.search), |hz| rates.in_symbol_rates(hz, "--search"))?;
 
         let mut frames = graph::receive(source, &settings, &monitor, &control)?;
+        let mut view = server.map(|server| View::new(server, &monitor, &rates, is_file));
         let mut status = StatusLine::new(&monitor, rates.info.symbol_rate_hz);
         let mut delivered = Ok(());
         while delivered.is_ok() && !(self.radio.device.is_some() && destination.has_whole()) {
@@ -111,6 +118,9 @@ impl Args {
                 Poll::Ready(Some(frame)) => {
                     status.count(&frame);
                     delivered = destination.accept(&frame);
+                    if let Some(view) = &mut view {
+                        view.show(frame, &signals);
+                    }
                 }
                 Poll::Pending => {}
             }
@@ -126,6 +136,9 @@ impl Args {
             outcome.verdict(&monitor, || monitor.explain(&settings, rates.info.symbol_rate_hz));
         if let (Err(_), Err(loss)) = (&received, &verdict) {
             tracing::warn!("{loss}");
+        }
+        if let Some(view) = view.filter(|_| self.input.is_some() && received.is_ok()) {
+            view.linger(&signals);
         }
         received.and(verdict)
     }

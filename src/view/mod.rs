@@ -1,3 +1,4 @@
 //! Pictures of what the modem does.
 
+pub(crate) mod live;
 pub mod plot;

@@ -1,0 +1,125 @@
+//! The demo's settings, and the checks on a change to them.
+
+use serde::Deserialize;
+use serde_json::{Map, Value, json};
+
+use crate::channel::{Impairments, Profile};
+use crate::error::require;
+use crate::frame::FrameLength;
+use crate::frame::table::{ENTRIES, Entry, Family};
+use crate::{Error, Result};
+
+const MAX_CHANGE_BYTES: usize = 4096;
+const SNR_DB: std::ops::RangeInclusive<f64> = -10.0..=50.0;
+
+#[derive(Clone)]
+pub struct Settings {
+    pub(super) mode: &'static Entry,
+    pub(super) frame: FrameLength,
+    /// The profile that the channel began as.
+    profile: Profile,
+    pub(super) channel: Impairments,
+}
+
+/// What is left out stays as it is.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Change {
+    mode: Option<String>,
+    frame: Option<FrameLength>,
+    profile: Option<String>,
+    #[serde(default)]
+    channel: Map<String, Value>,
+}
+
+impl Settings {
+    /// Without an SNR, the channel gets the one that best tells the mode from uniform QAM.
+    pub fn new(
+        mode: &str,
+        frame: FrameLength,
+        profile: Profile,
+        mut channel: Impairments,
+    ) -> Result<Self> {
+        let mode = entry(mode)?;
+        channel.snr_db.get_or_insert(telling_snr_db(mode, frame));
+        Self { mode, frame, profile, channel }.checked()
+    }
+
+    /// These settings after a change in JSON.
+    pub(super) fn changed(&self, body: &[u8]) -> Result<Self> {
+        require!(body.len() <= MAX_CHANGE_BYTES, "keep a change within {MAX_CHANGE_BYTES} bytes");
+        let unreadable = |error| Error::Usage(format!("cannot read the change: {error}"));
+        let change: Change = serde_json::from_slice(body).map_err(unreadable)?;
+        let profile = change.profile.map(|name| name.parse::<Profile>()).transpose()?;
+        let mut channel = json!(profile.map_or(self.channel.clone(), Profile::impairments));
+        channel["snr_db"] = json!(self.channel.snr_db);
+        change.channel.into_iter().for_each(|(name, value)| channel[name] = value);
+        let changed = Self {
+            mode: change.mode.map_or(Ok(self.mode), |name| entry(&name))?,
+            frame: change.frame.unwrap_or(self.frame),
+            profile: profile.unwrap_or(self.profile),
+            channel: serde_json::from_value(channel).map_err(unreadable)?,
+        };
+        let start = |s: &Self| (s.channel.delay_symbols, s.channel.carrier_phase_deg);
+        require!(
+            profile.is_some() || start(&changed) == start(self),
+            "a running channel keeps its delay and starting phase; give them with --delay and --phase"
+        );
+        changed.checked()
+    }
+
+    fn checked(self) -> Result<Self> {
+        require!(
+            self.channel.snr_db.is_some_and(|db| SNR_DB.contains(&db)),
+            "the demo takes an SNR from {} to {} dB",
+            SNR_DB.start(),
+            SNR_DB.end()
+        );
+        self.channel.validate().map(|()| self)
+    }
+
+    pub(super) fn to_json(&self) -> String {
+        let choice = |entry: &Entry| {
+            json!({
+                "name": entry.name(),
+                "threshold_db": threshold_db(entry, self.frame),
+                "telling_snr_db": telling_snr_db(entry, self.frame),
+            })
+        };
+        let document = json!({
+            "mode": self.mode.name(),
+            "frame": self.frame,
+            "profile": self.profile.to_string(),
+            "channel": self.channel,
+            "page": {
+                "modes": ENTRIES.iter().map(choice).collect::<Vec<_>>(),
+                "frames": FrameLength::ALL,
+                "profiles": Profile::ALL.iter().map(Profile::to_string).collect::<Vec<_>>(),
+            },
+        });
+        document.to_string()
+    }
+}
+
+fn entry(name: &str) -> Result<&'static Entry> {
+    let wanted = name.trim().trim_end_matches(".0");
+    let found = ENTRIES.iter().find(|entry| entry.name().eq_ignore_ascii_case(wanted));
+    found.ok_or_else(|| Error::Usage(format!("'{name}' is not a mode; `gam modes` lists them")))
+}
+
+fn threshold_db(entry: &Entry, frame: FrameLength) -> f64 {
+    f64::from(entry.code[frame as usize].threshold_centidb) / 100.0
+}
+
+/// The built-in uniform QAM mode of this mode's rate.
+pub(super) fn qam_like(mode: &Entry) -> Option<&'static Entry> {
+    let is_like = |e: &&Entry| e.rate_centibits == mode.rate_centibits;
+    ENTRIES.iter().filter(is_like).find(|entry| entry.shape.family == Family::Qam)
+}
+
+/// Just short of what QAM needs, if the mode has a margin there.
+fn telling_snr_db(mode: &Entry, frame: FrameLength) -> f64 {
+    let own = threshold_db(mode, frame);
+    let qam = qam_like(mode).map_or(own + 0.8, |qam| threshold_db(qam, frame));
+    super::rounded((qam - 0.2).max(own + 0.4), 1)
+}
