@@ -13,12 +13,15 @@
 //! ```
 
 mod information;
+mod interval;
 mod monte_carlo;
 mod optimise;
 mod quadrature;
 mod ser;
 
 pub use information::{capacity_bits, gap_db, level_rates, mutual_information, snr_db_for_rate};
+pub use interval::binomial_interval;
+pub(crate) use interval::burst_interval;
 pub use monte_carlo::{
     Estimate, MAX_SAMPLES, SymbolErrors, estimate_information, estimate_pair_information,
     simulate_pair_ser, simulate_ser,

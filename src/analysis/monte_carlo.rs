@@ -47,12 +47,9 @@ impl SymbolErrors {
         self.errors as f64 / self.symbols as f64
     }
 
-    /// Wilson's 95% confidence interval for the rate.
+    /// The 95% confidence interval for the rate.
     pub fn interval(&self) -> (f64, f64) {
-        let (n, k, z) = (self.symbols as f64, self.errors as f64, 1.96_f64);
-        let centre = (k + 0.5 * z * z) / (n + z * z);
-        let reach = z * (k * (n - k) / n + 0.25 * z * z).sqrt() / (n + z * z);
-        (if self.errors == 0 { 0.0 } else { centre - reach }, (centre + reach).min(1.0))
+        super::binomial_interval(self.errors, self.symbols)
     }
 }
 

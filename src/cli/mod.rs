@@ -3,6 +3,7 @@
 //! Data and results go to standard output, logs and progress to standard error. The exit status
 //! is 0 for success, 1 for lost data or a failure, and 2 for wrong usage.
 
+mod ber;
 mod channel;
 mod demo;
 mod design;
@@ -11,6 +12,7 @@ mod devices;
 mod figures;
 mod impairments;
 mod loopback;
+mod merge;
 mod mi;
 mod mode_table;
 mod modes;
@@ -63,6 +65,8 @@ enum Command {
     Tx(tx::Args),
     Rx(rx::Args),
     Channel(channel::Args),
+    Ber(Box<ber::Args>),
+    Merge(merge::Args),
     Demo(demo::Args),
     Modes(modes::Args),
     /// List the attached radios
@@ -89,6 +93,8 @@ impl Command {
             Self::Tx(args) => args.run(),
             Self::Rx(args) => args.run(),
             Self::Channel(args) => args.run(),
+            Self::Ber(args) => args.run(),
+            Self::Merge(args) => args.run(),
             Self::Demo(args) => args.run(),
             Self::Modes(args) => args.run(),
             Self::Devices(args) => devices::run(args),

@@ -1,7 +1,10 @@
 //! `gam modes --frame long`
 
+use std::path::PathBuf;
+
 use serde::Serialize;
 
+use super::ber::charts::{self, Threshold};
 use super::output;
 use crate::Result;
 use crate::analysis::gap_db;
@@ -14,7 +17,8 @@ use crate::frame::{FrameLength, Mode, Pilots};
 
 Examples:
   gam modes
-  gam modes --frame long --json"
+  gam modes --frame long --json
+  gam modes --plot modes.svg"
 )]
 pub struct Args {
     /// Only this frame length: short, normal or long
@@ -23,6 +27,9 @@ pub struct Args {
     /// Print JSON
     #[arg(long)]
     json: bool,
+    /// Draw rate against threshold, for --frame or else normal frames, into an .svg or .png file
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
 }
 
 #[derive(Serialize)]
@@ -61,6 +68,16 @@ impl Args {
                     gap_db: gap_db(mode.threshold_db(), mode.rate_bits()).unwrap_or(f64::NAN),
                 });
             }
+        }
+        if let Some(path) = &self.plot {
+            let frame = self.frame.unwrap_or_default();
+            let drawn = rows.iter().filter(|row| row.frame == frame).map(|row| Threshold {
+                mode: &row.mode,
+                snr_db: row.threshold_db,
+                rate_bits: row.bits_per_symbol,
+            });
+            charts::thresholds(0.01, &format!("{frame} frames, ideal synchronisation"), drawn)
+                .save(path)?;
         }
         if self.json {
             return output::print(&output::json(&rows)?);

@@ -2,6 +2,7 @@
 
 use num_complex::Complex32;
 use rand::RngExt;
+use serde::{Deserialize, Serialize};
 
 use super::record::{Event, Fate};
 use crate::Result;
@@ -16,7 +17,8 @@ use crate::simd::{self, LANES, vectorised};
 const SER_SYMBOLS: usize = 1 << 18;
 
 /// How the decoder gets its symbols.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Synchronisation {
     /// Straight from the mapper, with noise: no pulses, no header, nothing to estimate.

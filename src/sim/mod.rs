@@ -7,11 +7,12 @@
 mod air;
 mod experiment;
 mod record;
+pub(crate) mod results;
 mod runner;
 mod threshold;
 pub(crate) mod tuner;
 
 pub use experiment::{Experiment, Synchronisation};
-pub use record::{Counts, Limits, Record, Shard};
+pub use record::{Counts, Intervals, Limits, Record, Shard};
 pub use runner::run;
 pub use threshold::find_threshold;

@@ -1,16 +1,26 @@
 //! What a run has found so far: how far it got, and each frame that went wrong.
 
+use std::fmt;
+use std::str::FromStr;
+
 use serde::{Deserialize, Serialize};
 
-use super::Experiment;
+use super::{Experiment, Synchronisation};
+use crate::analysis::{binomial_interval, burst_interval};
+use crate::{Error, Result};
 
 /// When a run is complete.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Limits {
     /// The most frames.
     pub frames: u64,
     /// The frame errors that are enough.
     pub errors: u64,
+}
+
+impl Limits {
+    /// More frames than this would overflow the count of bits.
+    pub const MAX_FRAMES: u64 = 1_000_000_000_000;
 }
 
 /// The share of a run that one process simulates: every `count`th batch of frames.
@@ -25,6 +35,32 @@ pub struct Shard {
 impl Shard {
     /// The whole run.
     pub const WHOLE: Self = Self { index: 0, count: 1 };
+    /// The most shares.
+    pub const MAX_COUNT: u64 = 1_000_000;
+}
+
+/// `I/N`, with I from 1.
+impl fmt::Display for Shard {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.index + 1, self.count)
+    }
+}
+
+/// `I/N`. Shard 0 is shard N, so that job arrays may count from 0 or from 1.
+impl FromStr for Shard {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let number = |digits: &str| digits.trim().parse::<u64>().ok();
+        match text.split_once('/').and_then(|(i, n)| number(i).zip(number(n))) {
+            Some((i, count @ 1..=Self::MAX_COUNT)) if i <= count => {
+                Ok(Self { index: (i + count - 1) % count, count })
+            }
+            _ => Err(Error::Usage(format!(
+                "'{text}' is not a shard; write I/N, with I from 1 to N and N up to a million"
+            ))),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -50,11 +86,13 @@ pub struct Record {
     pub(crate) shard: Shard,
     /// Every frame of the shard before this one has been simulated.
     pub(crate) next_frame: u64,
-    pub(crate) events: Vec<Event>,
+    /// The events that are not `Decoded`.
+    frame_errors: u64,
+    events: Vec<Event>,
 }
 
 /// A record's totals.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Counts {
     /// Frames sent.
@@ -73,10 +111,22 @@ pub struct Counts {
     pub symbol_errors: u64,
 }
 
+/// 95% confidence intervals for a record's error rates.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Intervals {
+    /// For the frame error rate.
+    pub fer: (f64, f64),
+    /// For the bit error rate, allowing for errors that come a frame at a time.
+    pub ber: (f64, f64),
+    /// For the symbol error rate before decoding.
+    pub ser: (f64, f64),
+}
+
 impl Record {
     /// A record of nothing yet.
     pub fn new(shard: Shard) -> Self {
-        Self { shard, next_frame: 0, events: Vec::new() }
+        Self { shard, next_frame: 0, frame_errors: 0, events: Vec::new() }
     }
 
     /// The totals so far.
@@ -93,7 +143,7 @@ impl Record {
         let frames = own_before(self.next_frame);
         Counts {
             frames,
-            frame_errors: self.errors().count() as u64,
+            frame_errors: self.frame_errors,
             missed_frames: missed().count() as u64,
             bits: frames * 8 * experiment.mode.payload_bytes() as u64,
             bit_errors: self.events.iter().map(|event| event.bit_errors).sum(),
@@ -102,17 +152,76 @@ impl Record {
         }
     }
 
+    /// How far the true rates may lie from those counted.
+    pub fn intervals(&self, experiment: &Experiment) -> Intervals {
+        let (counts, events) = (self.counts(experiment), self.events.iter());
+        let ser = if experiment.synchronisation == Synchronisation::Ideal {
+            binomial_interval(counts.symbol_errors, counts.symbols)
+        } else {
+            // The symbols of a frame share its errors of synchronisation.
+            let frames = counts.symbols / experiment.mode.length().symbols() as u64;
+            burst_interval(events.clone().map(|event| event.symbol_errors), frames, counts.symbols)
+        };
+        Intervals {
+            fer: binomial_interval(counts.frame_errors, counts.frames),
+            ber: burst_interval(events.map(|event| event.bit_errors), counts.frames, counts.bits),
+            ser,
+        }
+    }
+
+    /// What one process would have found, as far as every shard has come. `shards` must hold each
+    /// shard of one experiment once.
+    pub(crate) fn merge(shards: &[&Self]) -> Self {
+        let mut events: Vec<Event> = shards.iter().flat_map(|shard| shard.events.clone()).collect();
+        events.sort_by_key(|event| event.frame);
+        let mut whole = Self::new(Shard::WHOLE);
+        let reached = shards.iter().map(|shard| shard.next_frame).min().unwrap_or(0);
+        whole.advance(events, reached, Limits { frames: reached, errors: u64::MAX });
+        whole
+    }
+
+    /// Whether a record that was read from a file could have come from this experiment.
+    pub(crate) fn is_possible(&self, experiment: &Experiment) -> bool {
+        let (mode, Shard { index, count }) = (&experiment.mode, self.shard);
+        let fits = |event: &Event| {
+            event.frame < self.next_frame
+                && event.frame / experiment.batch_frames() % count == index
+                && event.bit_errors <= 8 * mode.payload_bytes() as u64
+                && event.symbol_errors <= mode.length().symbols() as u64
+        };
+        index < count
+            && count <= Shard::MAX_COUNT
+            && self.next_frame <= Limits::MAX_FRAMES
+            && self.events.iter().all(fits)
+            && self.events.is_sorted_by(|a, b| a.frame < b.frame)
+            && self.errors().count() as u64 == self.frame_errors
+    }
+
+    /// Adds the events that are new, up to `next_frame` or the first limit.
+    pub(super) fn advance(&mut self, mut events: Vec<Event>, next_frame: u64, limits: Limits) {
+        events.retain(|event| event.frame >= self.next_frame);
+        self.frame_errors +=
+            events.iter().filter(|event| event.fate != Fate::Decoded).count() as u64;
+        self.events.extend(events);
+        self.next_frame = next_frame;
+        self.cut(limits);
+    }
+
     /// Whether a limit has been reached.
     pub fn is_complete(&self, limits: Limits) -> bool {
-        self.next_frame >= limits.frames || self.errors().count() as u64 >= limits.errors
+        self.next_frame >= limits.frames || self.frame_errors >= limits.errors
     }
 
     /// Forgets whatever came after the first limit to be reached.
     pub(crate) fn cut(&mut self, limits: Limits) {
+        if !self.is_complete(limits) {
+            return;
+        }
         let last_error = self.errors().nth(limits.errors.saturating_sub(1) as usize);
         let end = last_error.map_or(u64::MAX, |event| event.frame + 1);
         self.next_frame = self.next_frame.min(limits.frames).min(end);
         self.events.truncate(self.events.partition_point(|event| event.frame < self.next_frame));
+        self.frame_errors = self.errors().count() as u64;
     }
 
     fn errors(&self) -> impl Iterator<Item = &Event> {

@@ -45,12 +45,9 @@ pub fn run(
         let mut early = BTreeMap::new();
         for (batch, events) in finished {
             early.insert(batch, events?);
-            while let Some(mut events) = early.remove(&awaited) {
-                events.retain(|event| event.frame >= record.next_frame);
-                record.events.extend(events);
+            while let Some(events) = early.remove(&awaited) {
                 awaited += count;
-                record.next_frame = awaited * frames;
-                record.cut(limits);
+                record.advance(events, awaited * frames, limits);
                 if watch(record).is_break() || record.is_complete(limits) {
                     return Ok(());
                 }

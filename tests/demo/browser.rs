@@ -89,8 +89,8 @@ fn frames_fail_when_the_slider_lowers_the_snr_and_recover_when_it_raises_it() {
     let page = Browser::open(demo.port);
     let is_clean = || page.text("now-fer") == "0%" && page.lit("chosen-picture") > 0.99;
     wait_until("the picture has arrived", || is_clean() && !page.text("snr_db-value").is_empty());
-    for id in "density histogram shannon likelihood spectrum snr-trend offsets fer throughput"
-        .split(' ')
+    for id in
+        "density histogram shannon likelihood spectrum snr-trend offsets fer throughput".split(' ')
     {
         assert!(page.lit(id) > 0.01, "{id} is blank");
     }

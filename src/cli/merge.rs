@@ -1,0 +1,66 @@
+//! `gam merge shard-*.json`
+
+use std::path::PathBuf;
+
+use super::ber::rows::{Labelled, Row};
+use super::ber::{charts, present};
+use crate::Result;
+use crate::error::require;
+use crate::sim::results::Results;
+
+/// Join the shards of a `gam ber` run, or show one result file again
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  gam merge shard-*.json --results whole.json
+  gam merge whole.json --csv --plot ber.png")]
+pub struct Args {
+    /// Files from `gam ber --results`, one for each shard
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
+    /// Save the whole run as a new file, which `gam ber` can resume
+    #[arg(long, value_name = "FILE")]
+    results: Option<PathBuf>,
+    /// Plot against Eb/N0
+    #[arg(long, requires = "plot")]
+    ebn0: bool,
+    #[command(flatten)]
+    output: present::Args,
+}
+
+impl Args {
+    pub fn run(self) -> Result<()> {
+        self.output.check()?;
+        let load = |path: &PathBuf| Ok((path.display().to_string(), Results::load(path)?));
+        let whole = Results::merge(&self.files.iter().map(load).collect::<Result<Vec<_>>>()?)?;
+        if let Some(path) = &self.results {
+            require!(
+                !self.files.iter().any(|file| same_file::is_same_file(file, path).unwrap_or(false)),
+                "{} is one of the files to merge; name another for --results",
+                path.display()
+            );
+            whole.save(path)?;
+        }
+        let modes = whole
+            .curves
+            .iter()
+            .map(|curve| Ok((curve.subject.clone(), curve.subject.mode(whole.setup.frame)?)));
+        let subjects = Labelled::all(modes.collect::<Result<_>>()?);
+        let (mut sheet, mut unfinished) = (self.output.sheet(&subjects), 0);
+        for (subject, curve) in subjects.iter().zip(&whole.curves) {
+            for point in &curve.points {
+                let row = Row::new(&whole.setup, subject, point.clone());
+                unfinished += usize::from(!row.complete);
+                if row.counts.frames > 0 {
+                    sheet.add(row)?;
+                }
+            }
+        }
+        if unfinished > 0 {
+            tracing::warn!(
+                "{unfinished} points have not reached their limits, and count only as far as every \
+                 shard has come; repeat the `gam ber` commands to finish them"
+            );
+        }
+        sheet.finish(|rows| charts::error_rates(&whole.setup, rows, self.ebn0))
+    }
+}
