@@ -90,9 +90,7 @@ def wav_files(samples: Samples) -> Iterator[tuple[str, bytes]]:
     file = io.BytesIO()
     with wave.open(file, "wb") as writer:
         writer.setparams((2, 3, SAMPLE_RATE_HZ, 0, "NONE", ""))
-        writer.writeframes(
-            stored(samples, "<i4").view("u1").reshape(-1, 4)[:, 1:].tobytes()
-        )
+        writer.writeframes(stored(samples, "<i4").view("u1").reshape(-1, 4)[:, 1:].tobytes())
     yield "24-BIT.WAV", file.getvalue()
 
     def riff(*chunks: bytes) -> bytes:
@@ -102,9 +100,7 @@ def wav_files(samples: Samples) -> Iterator[tuple[str, bytes]]:
     layout = struct.pack("<HIIHH", 2, SAMPLE_RATE_HZ, 4 * SAMPLE_RATE_HZ, 4, 16)
     plain = chunk(b"fmt ", b"\1\0" + layout)
     pcm_guid = bytes.fromhex("0100000000001000800000aa00389b71")
-    extensible = chunk(
-        b"fmt ", b"\xfe\xff" + layout + struct.pack("<HHI", 22, 16, 3) + pcm_guid
-    )
+    extensible = chunk(b"fmt ", b"\xfe\xff" + layout + struct.pack("<HHI", 22, 16, 3) + pcm_guid)
     yield "extensible.wav", riff(extensible, chunk(b"data", data))
 
     auxi = chunk(b"auxi", struct.pack("<32xI128x", 915_000_000))
@@ -114,9 +110,7 @@ def wav_files(samples: Samples) -> Iterator[tuple[str, bytes]]:
     for name, size in [("zero", 0), ("streamed", 2**32 - 1), ("wrapped", 1000)]:
         yield f"size-{name}.wav", riff(plain, chunk(b"data", data, size))
 
-    sizes = chunk(
-        b"ds64", struct.pack("<QQQI", len(data) + 72, len(data), len(samples), 0)
-    )
+    sizes = chunk(b"ds64", struct.pack("<QQQI", len(data) + 72, len(data), len(samples), 0))
     body = b"WAVE" + sizes + plain + chunk(b"data", data, 2**32 - 1)
     yield "rf64.wav", chunk(b"RF64", body, 2**32 - 1)
 
@@ -147,14 +141,10 @@ def sigmf_forms(samples: Samples, folder: Path) -> Iterator[Form]:
         sigmf_pair(folder / datatype, stored(samples, dtype), datatype)
         yield Form(folder / f"{datatype}.sigmf-meta", SYMBOL_RATE)
 
-    sigmf_pair(
-        folder / "channels", np.hstack([samples, samples[::-1]]), "cf32_le", channels=2
-    )
+    sigmf_pair(folder / "channels", np.hstack([samples, samples[::-1]]), "cf32_le", channels=2)
     yield Form(folder / "channels.sigmf-data", SYMBOL_RATE)
 
-    sigmf_pair(folder / "packed", samples, "cf32_le").archive(
-        str(folder / "archive.sigmf")
-    )
+    sigmf_pair(folder / "packed", samples, "cf32_le").archive(str(folder / "archive.sigmf"))
     yield Form(folder / "archive.sigmf", SYMBOL_RATE)
 
     text = (folder / "cf32_le.sigmf-meta").read_text()
@@ -171,9 +161,7 @@ def sigmf_forms(samples: Samples, folder: Path) -> Iterator[Form]:
         folder / "foreign.dat",
         b"".join(b"start" + half.tobytes() for half in halves) + b"end",
     )
-    yield Form(
-        put(folder / "foreign.sigmf-meta", json.dumps(metadata).encode()), SYMBOL_RATE
-    )
+    yield Form(put(folder / "foreign.sigmf-meta", json.dumps(metadata).encode()), SYMBOL_RATE)
 
 
 def foreign_forms(samples: Samples, folder: Path) -> Iterator[Form]:
@@ -187,9 +175,7 @@ class CheckError(Exception):
 
 def run(*command: str | Path, stdin: bytes = b"", status: int = 0) -> str:
     """Runs a command that should end with this status, and returns its standard error."""
-    done = subprocess.run(
-        command, input=stdin, capture_output=True, timeout=TIMEOUT_S, check=False
-    )
+    done = subprocess.run(command, input=stdin, capture_output=True, timeout=TIMEOUT_S, check=False)
     errors = done.stderr.decode(errors="replace").strip()
     if done.returncode != status:
         raise CheckError(f"exit status {done.returncode}: {errors}")
@@ -210,9 +196,7 @@ class Modem:
     def check_decodes(self, form: Form) -> None:
         output = self.payload.with_name("out")
         output.unlink(missing_ok=True)
-        source, stdin = (
-            ("-", form.path.read_bytes()) if form.piped else (str(form.path), b"")
-        )
+        source, stdin = ("-", form.path.read_bytes()) if form.piped else (str(form.path), b"")
         run(self.gam, "rx", source, *form.options, "-o", output, stdin=stdin)
         if output.read_bytes() != self.payload.read_bytes():
             raise CheckError("the payload differs")
@@ -258,9 +242,7 @@ def main() -> int:
     passed = failed = 0
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        modem = Modem(
-            gam, put(folder / "payload", np.random.default_rng(1).bytes(20_000))
-        )
+        modem = Modem(gam, put(folder / "payload", np.random.default_rng(1).bytes(20_000)))
         for name, check in checks(modem, folder):
             try:
                 check()
