@@ -1,4 +1,42 @@
-//! A software-defined-radio modem with golden angle modulation (GAM).
+//! A software-defined-radio modem with golden angle modulation (GAM): a sunflower spiral of
+//! points, shaped to a geometric pmf and protected by a multilevel polar code.
+//!
+//! This sends bytes through a simulated pair of HackRFs and receives them:
+//!
+//! ```
+//! use gam_modem::channel::{Channel, Profile};
+//! use gam_modem::frame::{Feed, FrameLength, Mode};
+//! use gam_modem::link::{Receiver, RxSettings, Transmitter, TxSettings};
+//!
+//! let mut settings = TxSettings::new(Mode::named("pb-5", FrameLength::Normal)?);
+//! settings.power = Some(1.0);
+//! let (mut transmitter, mut sent) = (Transmitter::new(&settings)?, Vec::new());
+//! transmitter.process(Feed::Bytes(b"sunflower".to_vec()), &mut sent);
+//! transmitter.process(Feed::End, &mut sent);
+//! transmitter.finish(&mut sent);
+//!
+//! let mut impairments = Profile::Hackrf.impairments();
+//! impairments.snr_db = Some(18.0);
+//! let (mut channel, mut heard) = (Channel::new(&impairments, 2.0, 1.0, 1)?, Vec::new());
+//! channel.process(&sent, &mut heard);
+//! channel.finish(&mut heard);
+//!
+//! // The receiver is not told the mode, the delay or the carrier.
+//! let (mut receiver, mut frames) = (Receiver::new(&RxSettings::default())?, Vec::new());
+//! receiver.process(&heard, &mut frames);
+//! receiver.finish(&mut frames);
+//! assert_eq!(frames[0].bytes(), Some((0, &b"sunflower"[..])));
+//! # Ok::<(), gam_modem::Error>(())
+//! ```
+//!
+//! | To | Start at |
+//! |---|---|
+//! | send and receive without a runtime | [`link`], with a mode from [`frame`] |
+//! | build FutureSDR flowgraphs | [`graph`] and [`blocks`] |
+//! | use radios, recordings or a simulated channel | [`radio`], [`iq`], [`channel`] |
+//! | design and analyse constellations | [`constellation`], [`analysis`] |
+//! | measure error rates | [`sim`] |
+//! | use the spiral with a code of your own | [`sync::BlindEstimator`], [`coding::BitDemapper`] |
 
 mod bits;
 mod dsp;
@@ -23,6 +61,8 @@ pub mod view;
 
 #[doc(hidden)]
 pub mod cli;
+#[doc(hidden)]
+pub mod probes;
 
 pub use error::{Error, Result};
 pub use futuresdr;

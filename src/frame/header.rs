@@ -34,7 +34,7 @@ pub struct ModeId {
 
 /// A header's 32 bits, which may hold values that only a later release knows.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Header(u32);
+pub struct Header(pub u32);
 
 pub fn too_new() -> Error {
     Error::Failed("the signal uses a format or mode of a later release; upgrade gam".into())

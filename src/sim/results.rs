@@ -74,7 +74,7 @@ impl Subject {
 
 impl Setup {
     pub fn experiment(&self, mode: &Mode, snr_db: f64) -> Experiment {
-        let (synchronisation, Self { list, seed, .. }) = (self.synchronisation.clone(), *self);
+        let Self { synchronisation, list, seed, .. } = self.clone();
         Experiment { mode: mode.clone(), snr_db, synchronisation, list, seed }
     }
 

@@ -167,7 +167,7 @@ impl Args {
 
     fn setup(&self) -> Result<Setup> {
         let (impairments, Framing { frame, pilots, .. }) =
-            (self.impairments.impairments()?, self.framing);
+            (self.impairments.impairments()?, self.framing.clone());
         require!(
             (1..=MAX_LIST).contains(&self.list),
             "--list is {}; give 1 to {MAX_LIST}",

@@ -1,34 +1,14 @@
 //! Design files, and the commands `design`, `mi`, `ser` and `figures` as a user runs them.
 
-use std::path::Path;
-use std::process::{Command, Output};
-
 use gam_modem::constellation::{Constellation, Design};
 use gam_modem::{Complex64, Error};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use serde_json::Value;
 
-const FIXTURE: &str = include_str!("fixtures/design-v1.toml");
+use crate::common::{gam, json, number, text};
 
-fn gam(folder: &Path, arguments: &str) -> Output {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_gam"));
-    command.current_dir(folder).args(arguments.split_whitespace()).output().unwrap()
-}
-
-fn text(folder: &Path, arguments: &str) -> String {
-    let output = gam(folder, arguments);
-    assert!(output.status.success(), "{arguments}: {}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8(output.stdout).unwrap()
-}
-
-fn json(folder: &Path, arguments: &str) -> Value {
-    serde_json::from_str(&text(folder, &format!("{arguments} --json"))).unwrap()
-}
-
-fn number(value: &Value) -> f64 {
-    value.as_f64().unwrap()
-}
+const FIXTURE: &str = include_str!("../fixtures/design-v1.toml");
 
 #[test]
 fn a_version_1_file_loads_to_the_bit() {

@@ -1,0 +1,189 @@
+//! One entry for each parser and for the whole receiver. Any bytes may be given; a panic is a fault.
+
+use std::sync::LazyLock;
+
+use num_complex::Complex32;
+
+use crate::bits::scramble;
+use crate::constellation::Design;
+use crate::frame::header::Header;
+use crate::frame::{Feed, FrameLength, Mode, Packet, Pilots, Waveform, layout};
+use crate::iq::Reader;
+use crate::link::pulse::PulseFilter;
+use crate::link::{
+    Datagrams, Delivery, PatternCounter, Receiver, Reception, RxSettings, Transmitter, TxSettings,
+};
+use crate::sim::results::Results;
+
+static MODE: LazyLock<Mode> = LazyLock::new(|| Mode::named("pb-2", FrameLength::Short).unwrap());
+
+/// Runs the entry of this name.
+pub fn run(target: &str, bytes: &[u8]) {
+    match target {
+        "wav" | "sigmf" | "sigmf-meta" => recording(target, bytes),
+        "design" => design(bytes),
+        "results" => results(bytes),
+        "frames" => frames(bytes),
+        "receiver" => receiver(bytes),
+        _ => panic!("no target is called {target}"),
+    }
+}
+
+fn recording(extension: &str, bytes: &[u8]) {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("a").with_extension(extension);
+    std::fs::write(&path, bytes).unwrap();
+    std::fs::write(path.with_extension("sigmf-data"), [7; 256]).unwrap();
+    let (Ok(mut reader), mut room) = (Reader::open(&path, None, 0), [Complex32::ZERO; 64]) else {
+        return;
+    };
+    let mut total = 0;
+    while let Ok(count @ 1..) = reader.read(&mut room) {
+        total += count;
+        assert!(total <= bytes.len() + 256 && room[..count].iter().all(|x| x.is_finite()));
+    }
+}
+
+fn design(bytes: &[u8]) {
+    if let Ok(design) = Design::parse(&String::from_utf8_lossy(bytes)) {
+        assert_eq!(Design::parse(&design.to_string()).unwrap(), design);
+        if let Ok(mode) = Mode::coded(&design, 1.0, FrameLength::Short) {
+            Transmitter::new(&TxSettings::new(mode))
+                .unwrap()
+                .process(Feed::Pattern, &mut Vec::new());
+        }
+    }
+}
+
+fn results(bytes: &[u8]) {
+    let Ok(results) = Results::parse(bytes) else { return };
+    let whole = Results::merge(&[(String::new(), results.clone())]).unwrap_or(results);
+    for curve in &whole.curves {
+        let mode = curve.subject.mode(whole.setup.frame).unwrap();
+        for point in &curve.points {
+            let experiment = whole.setup.experiment(&mode, point.snr_db);
+            let (counts, ber) =
+                (point.record.counts(&experiment), point.record.intervals(&experiment).ber);
+            assert!(counts.frame_errors <= counts.frames && ber.0 <= ber.1);
+        }
+    }
+}
+
+/// A transmitter that lies: every 48 bytes make a frame with any header and any packet, both with
+/// correct CRCs.
+fn frames(bytes: &[u8]) {
+    let (codec, mut symbols, mut samples) = (MODE.codec(), vec![Complex32::ZERO; 64], Vec::new());
+    for part in bytes.as_chunks::<48>().0.iter().take(6) {
+        let flips = if part[4] < 192 {
+            0
+        } else {
+            u32::from_be_bytes([part[0], part[1], part[2], part[3]])
+        };
+        let header = Header(Header::new(MODE.id(), Pilots::Sparse).0 ^ flips);
+        let mut block = part[1..].to_vec();
+        block.resize(codec.block_bytes(), 0);
+        let crc = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC).checksum(&block[4..]);
+        block[..4].copy_from_slice(&crc.to_be_bytes());
+        scramble(&mut block[4..], crc.into());
+        assert!(
+            Packet::open(&block).is_none_or(|packet| packet.data.len() <= MODE.payload_bytes())
+        );
+        let data = codec.map(&codec.encode(&block, codec.shape(&block)));
+        layout::assemble(header, Pilots::Sparse, &data, Complex32::new(0.1, 0.0), &mut symbols);
+    }
+    PulseFilter::new(Waveform::default()).process(&symbols, true, &mut samples);
+    let (mut delivery, mut datagrams) =
+        (Delivery::to_stream(std::io::sink()), Datagrams::default());
+    let mut counter = PatternCounter::default();
+    for frame in receive(&samples, RxSettings::default()) {
+        let _ = (delivery.accept(&frame), datagrams.accept(&frame));
+        counter.accept(&frame);
+    }
+    let _ = delivery.finish();
+}
+
+/// A real signal, which every 9 bytes damage somewhere. No wrong byte may come out.
+fn receiver(bytes: &[u8]) {
+    static PAYLOAD: LazyLock<Vec<u8>> = LazyLock::new(|| (0..=255).cycle().take(700).collect());
+    let Some((&options, edits)) = bytes.split_first() else { return };
+    let tx = TxSettings {
+        pilots: Pilots::ALL[usize::from(options & 1)],
+        ..TxSettings::new(MODE.clone())
+    };
+    let (mut transmitter, mut samples) = (Transmitter::new(&tx).unwrap(), Vec::new());
+    for feed in [Feed::Bytes(PAYLOAD.clone()), Feed::End, Feed::Pause] {
+        transmitter.process(feed, &mut samples);
+    }
+    for &[kind, a, b, c, d, value @ ..] in edits.as_chunks::<9>().0.iter().take(8) {
+        let place = |high, low| usize::from(u16::from_be_bytes([high, low])) * samples.len() >> 16;
+        let (from, value) = (place(a, b), f32::from_be_bytes(value));
+        let span = from..samples.len().min(from + 1 + place(c, d));
+        let change = |n: usize, x: Complex32| match kind % 7 {
+            2 => x * value,
+            3 => x + value,
+            4 => Complex32::new(value, x.im),
+            5 => x * Complex32::cis(value * n as f32),
+            _ => x.conj(),
+        };
+        match kind % 7 {
+            0 => drop(samples.drain(span)),
+            1 => samples.extend_from_within(span),
+            _ => span.for_each(|n| samples[n] = change(n, samples[n])),
+        }
+    }
+    let search = if options & 2 == 0 { 0.1 } else { 1.0 };
+    for frame in receive(&samples, RxSettings { search, list: 2, ..RxSettings::default() }) {
+        assert!(frame.bytes().is_none_or(|(at, data)| PAYLOAD[at as usize..].starts_with(data)));
+    }
+}
+
+fn receive(samples: &[Complex32], settings: RxSettings) -> Vec<Reception> {
+    let (mut receiver, mut frames) = (Receiver::new(&settings).unwrap(), Vec::new());
+    let monitor = receiver.monitor().clone();
+    receiver.process(samples, &mut frames);
+    receiver.finish(&mut frames);
+    assert!(!monitor.explain(&settings, None).is_empty());
+    frames
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+    use proptest::sample::{Index, select};
+
+    use super::run;
+
+    const RESULTS: &[u8] = include_bytes!("../../tests/fixtures/results-v1.json");
+
+    proptest! {
+        #![proptest_config(crate::seeded_cases(150))]
+
+        #[test]
+        fn a_damaged_signal_gives_no_wrong_byte(bytes in vec(any::<u8>(), 1..40)) {
+            run("receiver", &bytes);
+        }
+
+        #[test]
+        fn any_header_and_packet_are_survived(mut bytes in vec(any::<u8>(), 48..200), plausible: bool) {
+            // Random lengths would nearly all be refused at once.
+            for part in bytes.chunks_exact_mut(48).filter(|_| plausible) {
+                (part[5], part[15], part[16]) = (part[5] & 0xC3, 0, 0);
+            }
+            run("frames", &bytes);
+        }
+
+        #[test]
+        fn damaged_results_are_refused_or_sound(
+            edits in vec((any::<Index>(), select(vec!["", "0", "9", "-1", "1e308", "18446744073709551615"])), 1..3),
+        ) {
+            let mut bytes = RESULTS.to_vec();
+            for (place, token) in edits {
+                let digits: Vec<usize> = (0..bytes.len()).filter(|&at| bytes[at].is_ascii_digit()).collect();
+                let at = *place.get(&digits);
+                bytes.splice(at..=at, token.bytes());
+            }
+            run("results", &bytes);
+        }
+    }
+}

@@ -1,0 +1,9 @@
+//! The commands, as a user runs them.
+
+mod ber;
+#[path = "../common/mod.rs"]
+mod common;
+mod design;
+mod faults;
+mod released;
+mod transfer;

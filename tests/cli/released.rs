@@ -1,0 +1,35 @@
+//! Files of released formats, which every later release must read. Never regenerate them.
+
+use std::path::Path;
+
+use crate::common::*;
+
+fn fixtures() -> &'static Path {
+    Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures"))
+}
+
+#[test]
+fn recordings_of_air_format_1_decode() {
+    let sent: Vec<u8> = (0..=255).cycle().take(600).collect();
+    for recording in [
+        "air-v1-pb-4-normal.cs8",
+        "air-v1-pb-7-short.sigmf",
+        "air-v1-gb-3-pilotless.wav",
+        "air-v1-design-coded.cs8 --design design-v1.toml",
+        "air-v1-design-uncoded.cs16 --design design-v1.toml",
+    ] {
+        let output = gam(fixtures(), &format!("rx {recording} -o -"));
+        assert!(output.status.success() && output.stdout == sent, "{recording}");
+    }
+}
+
+#[test]
+fn results_of_version_1_show_their_counts() {
+    let rows = json(fixtures(), "merge results-v1.json");
+    let counts = |row: &serde_json::Value| {
+        ["frames", "frame_errors", "bit_errors"].map(|field| number(&row[field]) as u64)
+    };
+    let found: Vec<_> = rows.as_array().unwrap().iter().map(counts).collect();
+    assert_eq!(found, [[0, 0, 0]]);
+    assert_eq!((&rows[0]["mode"], &rows[2]["mode"]), (&"pb-2".into(), &"gp1-16@2".into()));
+}

@@ -1,0 +1,125 @@
+//! What radios and rooms do to a signal, and signals that are not ours.
+
+use gam_modem::Complex32;
+use gam_modem::channel::{Echo, Impairments, Profile};
+use gam_modem::frame::FrameLength;
+use gam_modem::link::{Report, RxSettings, TxSettings};
+use rand::RngExt;
+
+use crate::common::{data, rng};
+use crate::support::*;
+
+/// Sends three frames, all of which must arrive.
+#[track_caller]
+fn carry(
+    tx: &TxSettings,
+    impairments: &Impairments,
+    search: f64,
+    alter: impl Fn(Complex32) -> Complex32,
+) -> Report {
+    let (payload, mut rx) = (data(3 * tx.mode.payload_bytes() - 8), RxSettings::default());
+    (rx.waveform, rx.search) = (tx.waveform, search);
+    let heard: Vec<_> =
+        disturb(&send(tx, &payload), tx.waveform.sps, impairments).into_iter().map(alter).collect();
+    let (frames, monitor) = receive(&rx, [&heard[..]]);
+    assert!(
+        bytes(&frames) == payload,
+        "{:?} {:?} {impairments:?}: {}",
+        tx.mode,
+        tx.waveform,
+        monitor.explain(&rx, None)
+    );
+    monitor.report()
+}
+
+#[test]
+fn cheap_radios_of_any_sign_and_size_cost_under_a_decibel() {
+    let mut rng = rng(1);
+    for trial in 0..24 {
+        let tx = settings(["pb-1", "pb-3", "pb-5"][trial % 3], FrameLength::Normal);
+        let mut link = above(&tx, Profile::Hackrf, 0.9);
+        let mut within = |most: f64| rng.random_range(-most..most);
+        (link.carrier_offset, link.carrier_drift) = (within(0.1), within(1e-4));
+        (link.clock_ppm, link.delay_symbols) = (within(100.0), within(5000.0).abs());
+        (link.iq_gain_db, link.iq_skew_deg, link.carrier_phase_deg) =
+            (within(1.0), within(4.0), within(180.0));
+        let gain = 10f32.powf(within(6.0) as f32);
+        let report = carry(&tx, &link, 0.1, |x| x * gain);
+        assert!((report.frequency_offset.unwrap() - link.carrier_offset).abs() < 1e-4);
+        assert!((report.clock_offset_ppm.unwrap() - link.clock_ppm).abs() < 3.0, "{report:?}");
+        assert!((report.snr_db.unwrap() - link.snr_db.unwrap()).abs() < 0.5, "{report:?}");
+        assert!(!report.spectrum_inverted);
+    }
+}
+
+#[test]
+fn any_sample_rate_shift_and_rolloff_serve() {
+    let mut tx = settings("pb-6", FrameLength::Normal);
+    for (sps, shift, rolloff) in
+        [(2.0, 0.2, 0.1), (2.37, 0.0, 0.5), (3.0, -0.7, 0.25), (9.6, 2.5, 0.35), (32.0, -9.0, 0.25)]
+    {
+        (tx.waveform.sps, tx.waveform.shift, tx.waveform.rolloff) = (sps, shift, rolloff);
+        carry(&tx, &above(&tx, Profile::Usrp, 0.8), 0.1, |x| x);
+    }
+}
+
+#[test]
+fn a_wide_search_finds_the_first_frame_anywhere_in_the_band() {
+    for (name, length) in [("pb-1", FrameLength::Normal), ("pb-5", FrameLength::Short)] {
+        let mut tx = settings(name, length);
+        for (sps, offset) in [(2.0, 0.33), (8.0, -3.2), (8.0, 0.17), (32.0, 11.3)] {
+            tx.waveform.sps = sps;
+            let mut link = above(&tx, Profile::Usrp, 1.5);
+            link.carrier_offset = offset;
+            let report = carry(&tx, &link, sps / 2.0, |x| x);
+            assert!((report.frequency_offset.unwrap() - offset).abs() < 1e-3);
+        }
+    }
+}
+
+#[test]
+fn an_inverted_spectrum_is_undone_and_reported() {
+    let mut tx = settings("pb-4", FrameLength::Normal);
+    for (sps, shift) in [(2.0, 0.0), (8.0, 2.0)] {
+        (tx.waveform.sps, tx.waveform.shift) = (sps, shift);
+        let link = above(&tx, Profile::Hackrf, 1.0);
+        assert!(carry(&tx, &link, 0.1, |x| Complex32::new(x.im, x.re)).spectrum_inverted);
+    }
+}
+
+#[test]
+fn echoes_up_to_four_symbols_late_are_equalised() {
+    let (tx, mut rng) = (settings("pb-5", FrameLength::Normal), rng(2));
+    for _ in 0..12 {
+        let mut link = above(&tx, Profile::Hackrf, 2.8);
+        link.echoes = [-10.0, -16.0]
+            .map(|db| {
+                format!("{}:{db}:{}", rng.random_range(0.3..4.0), rng.random_range(0..360))
+                    .parse::<Echo>()
+                    .unwrap()
+            })
+            .into();
+        carry(&tx, &link, 0.1, |x| x);
+    }
+}
+
+#[test]
+fn noise_a_carrier_and_foreign_qpsk_yield_no_frame() {
+    let (mut rng, len) = (rng(3), 1 << 20);
+    let mut noisy = Impairments::default();
+    noisy.snr_db = Some(15.0);
+    let mut sign = || if rng.random() { 0.7 } else { -0.7 };
+    let qpsk = (0..len / 2).flat_map(|_| [Complex32::new(sign(), sign()); 2]).collect();
+    let carrier =
+        (0..len).map(|n| Complex32::cis((n % 50) as f32 * std::f32::consts::TAU / 50.0)).collect();
+    for (signal, words) in [
+        (vec![Complex32::ZERO; len], "only noise"),
+        (carrier, "a carrier"),
+        (qpsk, "no frame was found"),
+    ] {
+        let (frames, monitor) =
+            receive(&RxSettings::default(), [&disturb(&signal, 2.0, &noisy)[..]]);
+        let said = monitor.explain(&RxSettings::default(), None);
+        assert!(frames.is_empty() && said.contains(words), "{said}");
+    }
+}

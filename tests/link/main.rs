@@ -1,0 +1,9 @@
+//! Transmitter, channel and receiver together, through the library.
+
+mod air;
+#[path = "../common/mod.rs"]
+mod common;
+mod recovery;
+mod round_trip;
+mod spiral;
+mod support;

@@ -1,0 +1,57 @@
+//! One call for each part of a link.
+
+use gam_modem::Complex32;
+use gam_modem::channel::{Channel, Impairments, Profile};
+use gam_modem::frame::{Feed, FrameLength, Mode};
+use gam_modem::link::{Monitor, Receiver, Reception, RxSettings, Transmitter, TxSettings};
+
+/// A transmitter of unit power.
+pub fn settings(name: &str, length: FrameLength) -> TxSettings {
+    let mut settings = TxSettings::new(Mode::named(name, length).unwrap());
+    settings.power = Some(1.0);
+    settings
+}
+
+pub fn transmit(settings: &TxSettings, feeds: impl IntoIterator<Item = Feed>) -> Vec<Complex32> {
+    let (mut transmitter, mut samples) = (Transmitter::new(settings).unwrap(), Vec::new());
+    feeds.into_iter().for_each(|feed| transmitter.process(feed, &mut samples));
+    transmitter.finish(&mut samples);
+    samples
+}
+
+pub fn send(settings: &TxSettings, bytes: &[u8]) -> Vec<Complex32> {
+    transmit(settings, [Feed::Bytes(bytes.to_vec()), Feed::End])
+}
+
+/// A profile this far above a mode's threshold.
+pub fn above(settings: &TxSettings, profile: Profile, margin_db: f64) -> Impairments {
+    let mut impairments = profile.impairments();
+    impairments.snr_db = Some(settings.mode.threshold_db() + margin_db);
+    impairments
+}
+
+pub fn disturb(samples: &[Complex32], sps: f64, impairments: &Impairments) -> Vec<Complex32> {
+    let (mut channel, mut heard) = (Channel::new(impairments, sps, 1.0, 1).unwrap(), Vec::new());
+    channel.process(samples, &mut heard);
+    channel.finish(&mut heard);
+    heard
+}
+
+pub fn receive<'a>(
+    settings: &RxSettings,
+    chunks: impl IntoIterator<Item = &'a [Complex32]>,
+) -> (Vec<Reception>, Monitor) {
+    let (mut receiver, mut frames) = (Receiver::new(settings).unwrap(), Vec::new());
+    let monitor = receiver.monitor().clone();
+    chunks.into_iter().for_each(|chunk| receiver.process(chunk, &mut frames));
+    receiver.finish(&mut frames);
+    (frames, monitor)
+}
+
+pub fn listen(samples: &[Complex32]) -> Vec<Reception> {
+    receive(&RxSettings::default(), [samples]).0
+}
+
+pub fn bytes(frames: &[Reception]) -> Vec<u8> {
+    frames.iter().filter_map(Reception::bytes).flat_map(|(_, bytes)| bytes.to_vec()).collect()
+}
