@@ -4,9 +4,12 @@
 
 #![cfg(feature = "soapy")]
 
+mod common;
+
 use std::fs;
 use std::time::Duration;
 
+use common::{assert_failed, data, gam, interrupt, spawn, text, wait_until};
 use gam_modem::radio::{self, Settings, Sink, Source};
 use gam_modem::{Complex32, Error};
 
@@ -262,4 +265,49 @@ fn radios_are_listed_and_a_missing_one_is_explained() {
 
     let error = Source::open(&Bench::new().settings("absent=1")).err().unwrap();
     assert!(matches!(&error, Error::Failed(text) if text.contains("no radio matches")), "{error}");
+}
+
+/// The options for the virtual radio in the working directory.
+fn device(quirks: &str) -> String {
+    format!(
+        "--device driver=gam_virtual,air=air.cf32,log=log,{quirks} --freq 915M --symbol-rate 250k"
+    )
+}
+
+#[test]
+#[ignore = "run hw/test.sh"]
+fn the_commands_move_a_file_through_an_awkward_radio() {
+    for len in [100, 60_000] {
+        let folder = common::folder_with(len);
+        let (here, radio) =
+            (folder.path(), device("partial=1000,timeout_every=7,clock=10000000,tune_step=3000"));
+        text(here, &format!("tx in {radio} --sample-rate 1.3M"));
+        text(here, &format!("rx {radio} --sample-rate 1.3M -o out --record air.sigmf-meta"));
+        assert!(fs::read(here.join("out")).unwrap() == data(len));
+        assert!(gam(here, "rx air.sigmf-meta -o -").stdout == data(len));
+    }
+}
+
+#[test]
+#[ignore = "run hw/test.sh"]
+fn the_commands_close_the_radio_and_keep_what_came_however_they_end() {
+    let bench = Bench(common::folder_with(100_000));
+    let here = bench.0.path();
+    let vanishing = device("vanish_after=400000,vanish_error=1");
+    assert_failed(&gam(here, &format!("tx in {vanishing} --sample-rate 1M")), 1, "radio");
+    let kept = || {
+        let kept = fs::read(here.join("out.partial")).unwrap();
+        fs::remove_file(here.join("out.partial")).unwrap();
+        assert!(kept.len() >= 8192 && data(100_000).starts_with(&kept));
+        assert!(bench.log().trim_end().rsplit('\n').take(3).any(|line| line.contains("close")));
+    };
+    let rx = |device: &str| format!("rx {device} --sample-rate 1M -o out");
+    assert_failed(&gam(here, &rx(&vanishing)), 1, "radio");
+    kept();
+    assert_failed(&gam(here, &(rx(&device("")) + " --duration 1")), 1, "incomplete");
+    kept();
+    let child = spawn(here, &rx(&device("pace=1")));
+    wait_until(|| here.join("out.partial").metadata().is_ok_and(|file| file.len() >= 8192));
+    assert_failed(&interrupt(child), 1, "incomplete");
+    kept();
 }

@@ -1,6 +1,5 @@
 //! Multistage decoding: each level is demapped given the levels below it, then decoded.
 
-use super::demapper::Demapper;
 use super::slicer::Slicer;
 use super::{Codec, Level, crc};
 use crate::bits::Bits;
@@ -114,9 +113,7 @@ impl Decoder {
         let guess = guess.filter(|word| coset.contains(word));
         decoding.is_guessing = guess.is_some();
         let word = guess.unwrap_or_else(|| {
-            let demapper = codec.demappers[index]
-                .get_or_init(|| Demapper::new(&codec.constellation, index, codec.design_snr_db));
-            demapper.llrs(symbols, &decoding.labels, self.polar.llrs(codec.symbols));
+            codec.demapper(index).llrs(symbols, &decoding.labels, self.polar.llrs(codec.symbols));
             self.likeliest(&coset, list, decoding)
         });
         if index < codec.fair_levels {

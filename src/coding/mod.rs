@@ -170,6 +170,12 @@ impl Codec {
         digest.finalize()
     }
 
+    /// A level's demapper, made when it is first needed.
+    pub fn demapper(&self, level: usize) -> &demapper::Demapper {
+        self.demappers[level]
+            .get_or_init(|| demapper::Demapper::new(&self.constellation, level, self.design_snr_db))
+    }
+
     fn matcher_bits(&self) -> usize {
         self.matcher.as_ref().map_or(0, Matcher::bits)
     }

@@ -115,7 +115,8 @@ fn receiver(bytes: &[u8]) {
         transmitter.process(feed, &mut samples);
     }
     for &[kind, a, b, c, d, value @ ..] in edits.as_chunks::<9>().0.iter().take(8) {
-        let place = |high, low| usize::from(u16::from_be_bytes([high, low])) * samples.len() >> 16;
+        let place =
+            |high, low| usize::from(u16::from_be_bytes([high, low])) * samples.len() / 65536;
         let (from, value) = (place(a, b), f32::from_be_bytes(value));
         let span = from..samples.len().min(from + 1 + place(c, d));
         let change = |n: usize, x: Complex32| match kind % 7 {

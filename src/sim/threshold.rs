@@ -19,7 +19,7 @@ pub fn find_threshold(
 ) -> Result<f64> {
     let snr_db = |steps: i32| ((start_db + f64::from(steps) * step_db) * 1e6).round() / 1e6;
     // The nearest points above and below the target, as steps and the log of FER over the target.
-    let (mut worse, mut better): (Option<(i32, f64)>, Option<(i32, f64)>) = (None, None);
+    let (mut worse, mut better) = (None::<(i32, f64)>, None);
     let mut at = 0;
     loop {
         let counts = measure(snr_db(at))?;

@@ -27,6 +27,7 @@ const MODES_KEPT: usize = 3;
 const HISTORY: usize = 2 * BEFORE;
 
 /// A frame's symbols, before equalisation and carrier recovery.
+#[derive(Clone)]
 pub struct Burst {
     pub arrival: Arrival,
     pub header: Header,
