@@ -29,14 +29,14 @@ pub fn burst_interval(errors: impl Iterator<Item = u64>, frames: u64, trials: u6
     if sum == 0.0 {
         return (0.0, unseen);
     }
-    let mean = sum / frames as f64;
+    let (mean, rate) = (sum / frames as f64, sum / trials as f64);
     let spread = (squares - sum * mean).max(0.0);
     // A few frames understate the spread, so each end allows for one more at its own extreme.
     let with = |extreme: f64| {
-        let bursts = (sum * sum / (spread + extreme * extreme)).min(sum).round().max(1.0);
+        let bursts =
+            ((1.0 - rate) * sum * sum / (spread + extreme * extreme)).min(sum).round().max(1.0);
         binomial_interval(bursts as u64, (bursts * trials as f64 / sum).round() as u64)
     };
-    let rate = sum / trials as f64;
     (with(mean).0.min(rate), with(worst).1.max(rate + unseen).min(1.0))
 }
 

@@ -74,7 +74,7 @@ fn the_bit_demapper_agrees_with_the_exact_sum() {
     for (at, &llr) in llrs.iter().enumerate() {
         let class =
             |value| exact(&bell, symbols[at / 7], 14.0, |label| label >> (at % 7) & 1 == value);
-        assert!(divergence(class(0) - class(1), llr) < 0.005, "{at}");
+        assert!(divergence(class(0) - class(1), llr) < 0.005, "{at} {} {llr}", class(0) - class(1));
     }
 }
 

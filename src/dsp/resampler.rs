@@ -139,8 +139,8 @@ mod tests {
             let output = resample(&input, step, 5000);
             assert_eq!(output, resample(&input, step, 7));
             assert_eq!(output.len(), (5000.0 / step).ceil() as usize);
-            for n in 40..output.len() - 40 {
-                assert!((output[n] - phasor(cycles * step * n as f64)).norm() < 1e-3, "{step} {n}");
+            for (n, y) in output.iter().enumerate().take(output.len() - 40).skip(40) {
+                assert!((y - phasor(cycles * step * n as f64)).norm() < 1e-3, "{step} {n}");
             }
         }
     }

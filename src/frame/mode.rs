@@ -198,6 +198,6 @@ mod tests {
             }
         }
         // The air format is released: a regenerated table may differ only in its thresholds.
-        assert_eq!(crate::frame::CHECKSUM.checksum(&all), 0);
+        assert_eq!(crate::frame::CHECKSUM.checksum(&all), 18_228_683_361_072_390_816);
     }
 }

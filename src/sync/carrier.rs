@@ -87,7 +87,7 @@ impl Carrier {
         }
         let power = known[..HEAD_SPANS].iter().map(|known| known.0.norm_sqr()).sum::<f32>()
             / HEAD_SPANS as f32;
-        let noise_power = min(max(noise / (HEAD - HEAD_SPANS) as f32 / power, 1e-6), 1e3);
+        let noise_power = max(min(noise / (HEAD - HEAD_SPANS) as f32 / power, 1e3), 1e-6);
         let (track, inverse, data) = Default::default();
         Self { pilots, frequency, head, noise_power, known, track, inverse, data }
     }

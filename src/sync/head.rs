@@ -62,7 +62,6 @@ impl HeadReader {
             matched_filter: MatchedFilter::new(rolloff),
             fft: Fft::forward(BINS),
             decoder: polar::Decoder::default(),
-
             symbols: Planar::default(),
         }
     }
@@ -119,20 +118,24 @@ impl HeadReader {
         (score, (bin - MAX_BIN as f64) / BINS as f64)
     }
 
-    /// The head within half a sample of a place, if there is one.
-    pub fn read(&mut self, samples: &[Complex32], mut place: Place) -> Option<Head> {
-        let start = self.load(samples, place, AFTER);
+    /// How much later than `start` the known symbols match best, by a parabola.
+    fn lateness(&self, start: f64) -> f64 {
         let [early, on_time, late] = [-0.5, 0.0, 0.5].map(|offset| {
-            self.symbols = self.matched_filter.read(start + offset, 2.0, HEAD, 1.0);
-            self.symbols
-                .iter()
-                .zip(PREAMBLE.iter())
-                .map(|(y, x)| y * x.conj())
-                .sum::<Complex32>()
-                .norm()
+            let symbols = self.matched_filter.read(start + offset, 2.0, HEAD, 1.0);
+            symbols.iter().zip(PREAMBLE.iter()).map(|(y, x)| y * x.conj()).sum::<Complex32>().norm()
         });
         let curvature = (2.0 * on_time - early - late).max(0.05 * on_time) + f32::MIN_POSITIVE;
-        let correction = f64::from((0.25 * (late - early) / curvature).clamp(-0.7, 0.7));
+        f64::from((0.25 * (late - early) / curvature).clamp(-0.7, 0.7))
+    }
+
+    /// The head within about a sample of a place, if there is one.
+    pub fn read(&mut self, samples: &[Complex32], mut place: Place) -> Option<Head> {
+        let start = self.load(samples, place, AFTER);
+        let mut correction = self.lateness(start);
+        // The parabola holds only near the peak, and half a symbol's error would slip the frame.
+        if correction.abs() > 0.4 {
+            correction += self.lateness(start + correction);
+        }
         place.sample += correction;
         self.symbols = self.matched_filter.read(start + correction, 2.0, HEAD, 1.0);
 

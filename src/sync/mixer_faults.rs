@@ -36,7 +36,9 @@ impl Moments {
 }
 
 fn significant_part(estimate: Complex64, variance: f64) -> Complex32 {
-    let part = estimate * (1.0 - 3.0 * variance / estimate.norm_sqr()).max(0.0);
+    // Chance passes this once in 3000 looks. A false correction would sink the highest modes.
+    const SIGNIFICANT: f64 = 8.0;
+    let part = estimate * (1.0 - (SIGNIFICANT * variance / estimate.norm_sqr()).powi(2)).max(0.0);
     Complex32::new(part.re as f32, part.im as f32)
 }
 

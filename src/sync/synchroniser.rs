@@ -98,7 +98,6 @@ impl Synchroniser {
             origin: -2.0 * HISTORY as f64,
             end: f64::INFINITY,
             previous: None,
-
             state: State::Searching { from: HISTORY },
             found: 0,
             refused: None,

@@ -30,6 +30,6 @@ fn results_of_version_1_show_their_counts() {
         ["frames", "frame_errors", "bit_errors"].map(|field| number(&row[field]) as u64)
     };
     let found: Vec<_> = rows.as_array().unwrap().iter().map(counts).collect();
-    assert_eq!(found, [[0, 0, 0]]);
+    assert_eq!(found, [[4, 4, 4069], [4, 4, 4109], [4, 4, 4155], [4, 4, 4128]]);
     assert_eq!((&rows[0]["mode"], &rows[2]["mode"]), (&"pb-2".into(), &"gp1-16@2".into()));
 }

@@ -81,9 +81,12 @@ fn a_wide_search_finds_the_first_frame_anywhere_in_the_band() {
 fn an_inverted_spectrum_is_undone_and_reported() {
     let mut tx = settings("pb-4", FrameLength::Normal);
     for (sps, shift) in [(2.0, 0.0), (8.0, 2.0)] {
+        // Swapping I and Q moves a shifted signal to the other side, where a search finds it.
         (tx.waveform.sps, tx.waveform.shift) = (sps, shift);
         let link = above(&tx, Profile::Hackrf, 1.0);
-        assert!(carry(&tx, &link, 0.1, |x| Complex32::new(x.im, x.re)).spectrum_inverted);
+        assert!(
+            carry(&tx, &link, 0.1 + 2.0 * shift, |x| Complex32::new(x.im, x.re)).spectrum_inverted
+        );
     }
 }
 
