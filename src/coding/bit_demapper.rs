@@ -29,7 +29,7 @@ impl BitDemapper {
             Mixture::new(constellation, labels, noise_power)
         };
         let pairs = (0..level_count(constellation)).map(|bit| [half(bit, 0), half(bit, 1)]);
-        Ok(Self(Planes::of_ratios(Grid::new(constellation, noise_power, 0), pairs)))
+        Ok(Self(Planes::of_ratios(Grid::new(constellation, noise_power, 0).finer(), pairs)))
     }
 
     /// The LLRs that each symbol gives.

@@ -33,6 +33,12 @@ impl Grid {
         Self { side, cell: (span / (side - 1) as f64) as f32 }
     }
 
+    /// The same square with cells half as wide, if that is not too many.
+    pub fn finer(self) -> Self {
+        let side = (2 * self.side).min(MAX_SIDE as usize);
+        Self { side, cell: self.cell * (self.side - 1) as f32 / (side - 1) as f32 }
+    }
+
     pub fn nodes(&self) -> usize {
         self.side * self.side
     }

@@ -32,6 +32,7 @@ pub(crate) enum Progress {
 
 pub(crate) struct Demodulator {
     effort: Effort,
+    uses_spiral: bool,
     monitor: Monitor,
     equaliser: Equaliser,
     decoder: Decoder,
@@ -44,6 +45,7 @@ impl Demodulator {
     pub fn new(settings: &RxSettings, monitor: &Monitor) -> Self {
         Self {
             effort: Effort { list: settings.list, to_the_end: settings.counts_bit_errors },
+            uses_spiral: settings.uses_spiral,
             monitor: monitor.clone(),
             equaliser: Equaliser::new(),
             decoder: Decoder::default(),
@@ -114,11 +116,12 @@ impl Demodulator {
 
         let tries_hard = snr_db > codec.design_snr_db() - HOPELESS_DB && !self.monitor.is_behind();
         let effort = Effort { list: if tries_hard { self.effort.list } else { 1 }, ..self.effort };
+        let scores = |is_thinned| {
+            (self.uses_spiral || pilots == Pilots::None).then(|| codec.scores(snr_db, is_thinned))
+        };
         let mut attempt = |passes: usize, list: usize| {
             let mut decoding = Decoding::new(codec);
-            (0..passes).for_each(|_| {
-                carrier.refine(codec.scores(snr_db, false), symbols, &decoding.labels)
-            });
+            (0..passes).for_each(|_| carrier.refine(scores(false), symbols, &decoding.labels));
             self.decoder.next_level(codec, symbols, list, &mut decoding);
             decoding
         };
@@ -128,7 +131,7 @@ impl Demodulator {
             decoding = attempt(PATIENT_PASSES, effort.list);
         }
         if decoding.passed {
-            carrier.refine(codec.scores(snr_db, true), symbols, &decoding.labels);
+            carrier.refine(scores(true), symbols, &decoding.labels);
         }
         self.decoder.finish(codec, symbols, effort, &mut decoding);
         decoding

@@ -65,6 +65,8 @@ pub struct RxSettings {
     pub threads: usize,
     /// Whether to decode a failed frame to its end, so that its bit errors can be counted.
     pub counts_bit_errors: bool,
+    /// Whether the data refine the pilots' phase and gain. Turn it off only to measure its worth.
+    pub uses_spiral: bool,
 }
 
 impl Default for RxSettings {
@@ -76,6 +78,7 @@ impl Default for RxSettings {
             list: DEFAULT_LIST,
             threads: std::thread::available_parallelism().map_or(1, |cores| cores.get().min(4)),
             counts_bit_errors: false,
+            uses_spiral: true,
         }
     }
 }

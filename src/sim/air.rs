@@ -28,7 +28,12 @@ pub fn simulate(
         ..impairments.clone()
     };
     let tx = TxSettings { pilots, power: Some(1.0), ..TxSettings::new(mode.clone()) };
-    let rx = RxSettings { list: experiment.list, counts_bit_errors: true, ..RxSettings::default() };
+    let rx = RxSettings {
+        list: experiment.list,
+        uses_spiral: experiment.uses_spiral,
+        counts_bit_errors: true,
+        ..RxSettings::default()
+    };
     let mut channel = Channel::new(&impairments, tx.waveform.sps, 1.0, rng.random())?;
     let (mut transmitter, mut receiver) = (Transmitter::new(&tx)?, Receiver::new(&rx)?);
     receiver.remember(mode);

@@ -39,6 +39,8 @@ pub struct Experiment {
     pub synchronisation: Synchronisation,
     /// The longest decoding list.
     pub list: usize,
+    /// With real synchronisation, whether the data refine the pilots' phase and gain.
+    pub uses_spiral: bool,
     /// Chooses the data, the noise and the channel.
     pub seed: u64,
 }
@@ -47,7 +49,14 @@ impl Experiment {
     /// An experiment with ideal synchronisation, the receiver's default list and seed 1.
     pub fn new(mode: Mode, snr_db: f64) -> Self {
         let list = crate::polar::DEFAULT_LIST;
-        Self { mode, snr_db, synchronisation: Synchronisation::Ideal, list, seed: 1 }
+        Self {
+            mode,
+            snr_db,
+            synchronisation: Synchronisation::Ideal,
+            list,
+            uses_spiral: true,
+            seed: 1,
+        }
     }
 
     /// The frames that are simulated together. With real synchronisation they are one

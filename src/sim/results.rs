@@ -33,6 +33,7 @@ pub struct Setup {
     pub frame: FrameLength,
     pub synchronisation: Synchronisation,
     pub list: usize,
+    pub uses_spiral: bool,
     pub seed: u64,
 }
 
@@ -74,8 +75,8 @@ impl Subject {
 
 impl Setup {
     pub fn experiment(&self, mode: &Mode, snr_db: f64) -> Experiment {
-        let Self { synchronisation, list, seed, .. } = self.clone();
-        Experiment { mode: mode.clone(), snr_db, synchronisation, list, seed }
+        let Self { synchronisation, list, uses_spiral, seed, .. } = self.clone();
+        Experiment { mode: mode.clone(), snr_db, synchronisation, list, uses_spiral, seed }
     }
 
     /// The first option in which two runs differ.
@@ -84,6 +85,7 @@ impl Setup {
             (self.frame != other.frame, "--frame"),
             (self.synchronisation != other.synchronisation, "--sync, --pilots or channel"),
             (self.list != other.list, "--list"),
+            (self.uses_spiral != other.uses_spiral, "--pilots-only"),
             (self.seed != other.seed, "--seed"),
         ];
         differences.into_iter().find_map(|(differs, option)| differs.then_some(option))

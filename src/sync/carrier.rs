@@ -155,12 +155,13 @@ impl Carrier {
     }
 
     /// Improves the track from `corrected` symbols whose known label bits are `cosets`, and
-    /// corrects them anew.
-    pub fn refine(&mut self, scores: &Scores, corrected: &mut Planar, cosets: &[u16]) {
+    /// corrects them anew. Without `scores`, only the known symbols count.
+    pub fn refine(&mut self, scores: Option<&Scores>, corrected: &mut Planar, cosets: &[u16]) {
         if self.track[0].is_empty() {
             self.split_track();
             self.correct(corrected);
         }
+        let Some(scores) = scores else { return };
         let mut sums = vec![[0.0; 2]; self.known.len() - HEAD_SPANS];
         scores.sums(corrected, cosets, &mut sums);
         self.update(&sums, scores.information.map(|information| information * SPAN as f32));

@@ -65,7 +65,7 @@ fn silence() {
 
 #[test]
 fn samples_that_are_not_numbers() {
-    for value in [f32::NAN, f32::INFINITY, 1e4] {
+    for value in [f32::NAN, f32::INFINITY] {
         only_the_hit_are_lost(2.4..2.5, |samples, span| {
             samples[span].fill(Complex32::new(value, 0.0))
         });

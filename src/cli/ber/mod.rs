@@ -61,6 +61,9 @@ pub struct Args {
     /// What lies between mapper and decoder
     #[arg(long, default_value = "ideal")]
     sync: Sync,
+    /// Take phase and gain from the pilots alone, to see what the spiral adds
+    #[arg(long)]
+    pilots_only: bool,
     /// The longest decoding list, up to 128
     #[arg(long, default_value_t = DEFAULT_LIST)]
     list: usize,
@@ -173,6 +176,10 @@ impl Args {
             "--list is {}; give 1 to {MAX_LIST}",
             self.list
         );
+        require!(
+            !self.pilots_only || self.sync == Sync::Real && pilots == Pilots::Sparse,
+            "--pilots-only needs --sync real, and pilots"
+        );
         let synchronisation = if self.sync == Sync::Real {
             Synchronisation::Real(Box::new(impairments), pilots)
         } else {
@@ -182,7 +189,13 @@ impl Args {
             );
             Synchronisation::Ideal
         };
-        Ok(Setup { frame, synchronisation, list: self.list, seed: self.seed })
+        Ok(Setup {
+            frame,
+            synchronisation,
+            list: self.list,
+            uses_spiral: !self.pilots_only,
+            seed: self.seed,
+        })
     }
 
     fn limits(&self) -> Result<Limits> {
