@@ -5,6 +5,7 @@
 use std::path::Path;
 
 use gam_modem::blocks::{self, Control};
+use gam_modem::frame::Waveform;
 use gam_modem::link::{Delivery, Monitor, RxSettings};
 use gam_modem::{graph, radio};
 
@@ -18,8 +19,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 
     // The filters must suit the rate and the tuning that the radio granted.
     let (tuning, mut rx) = (radio.tuning(), RxSettings::default());
-    rx.waveform.sps = tuning.sample_rate_hz / tuning.symbol_rate_hz;
-    rx.waveform.shift = tuning.shift_hz / tuning.symbol_rate_hz;
+    rx.waveform = Waveform::of_radio(tuning, rx.waveform.rolloff);
 
     let (control, monitor) = (Control::default(), Monitor::default());
     let source = blocks::radio_source(radio, &monitor, &control);

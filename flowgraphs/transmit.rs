@@ -3,7 +3,7 @@
 //! `cargo run --release --features soapy --example transmit -- FILE driver=hackrf 915e6`
 
 use gam_modem::blocks::{self, Control};
-use gam_modem::frame::{Feed, FrameLength, Mode};
+use gam_modem::frame::{Feed, FrameLength, Mode, Waveform};
 use gam_modem::link::TxSettings;
 use gam_modem::{graph, radio};
 
@@ -18,8 +18,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     // The pulses must suit the rate and the tuning that the radio granted.
     let (tuning, mut tx) =
         (radio.tuning(), TxSettings::new(Mode::named("pb-4", FrameLength::Normal)?));
-    tx.waveform.sps = tuning.sample_rate_hz / tuning.symbol_rate_hz;
-    tx.waveform.shift = tuning.shift_hz / tuning.symbol_rate_hz;
+    tx.waveform = Waveform::of_radio(tuning, tx.waveform.rolloff);
 
     let control = Control::default();
     let (source, sink) =

@@ -1,9 +1,7 @@
 //! `gam channel tx.cf32 -o rx.cf32 --snr 18 --profile hackrf`
 
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex};
 
-use futuresdr::runtime::Flowgraph;
 use num_complex::Complex32;
 
 use super::numbers::decibels;
@@ -70,15 +68,10 @@ impl Args {
         let channel = Channel::new(&impairments, sps, power, self.seed)?;
         let writer = Writer::create(&self.output, self.output_format, &rates.info)?;
 
-        let (mut flowgraph, control) = (Flowgraph::new(), Control::default());
+        let control = Control::default();
         let signals = Signals::stop(&control)?;
-        let row = [
-            flowgraph.add(blocks::recording_source(reader, &control).after(start)).id(),
-            flowgraph.add(blocks::channel(Arc::new(Mutex::new(channel)))).id(),
-            flowgraph.add(blocks::recording_sink(writer, &control)).id(),
-        ];
-        graph::chain(&mut flowgraph, &row)?;
-        graph::run(flowgraph, &control)?;
+        let source = blocks::recording_source(reader, &control).after(start);
+        graph::disturb(source, channel, blocks::recording_sink(writer, &control), &control)?;
         if signals.were_caught() {
             Err(Error::Failed("interrupted before the input's end".into()))
         } else {

@@ -80,6 +80,19 @@ pub fn transmit(
     run(graph, control)
 }
 
+/// Runs samples through the channel until their source ends.
+pub(crate) fn disturb(
+    source: Source<Complex32>,
+    channel: Channel,
+    sink: Sink<Complex32>,
+    control: &Control,
+) -> Result<()> {
+    let (mut graph, channel) = (Flowgraph::new(), blocks::channel(Arc::new(Mutex::new(channel))));
+    let row = [graph.add(source).id(), graph.add(channel).id(), graph.add(sink).id()];
+    chain(&mut graph, &row)?;
+    run(graph, control)
+}
+
 /// Starts the receiver.
 pub fn receive(
     source: Source<Complex32>,
