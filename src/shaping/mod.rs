@@ -13,7 +13,7 @@ mod tests;
 
 use crate::bits::Bits;
 use crate::simd::vectorised;
-use table::{RATE_BITS, TOTAL_BITS, Table};
+use table::{PLACE_BITS, RATE_BITS, TOTAL_BITS, Table};
 
 /// The range stays within [2⁴⁷, 2⁴⁸).
 const RANGE_BITS: u32 = 48;
@@ -21,6 +21,8 @@ const RANGE_BITS: u32 = 48;
 const TEMPERS: [f64; 16] =
     [1.6, 1.32, 1.16, 1.08, 1.04, 1.02, 1.01, 1.0, 0.99, 0.98, 0.96, 0.92, 0.84, 0.68, 0.4, 0.0];
 const STEERING_PERIOD: usize = 16;
+/// Division is slow, and between two of them a running guess finds the shells.
+const DIVISION_PERIOD: usize = 4;
 /// The bits consumed beyond the input, which confine the final range to the input's own cell.
 const GUARD_BITS: usize = 3;
 
@@ -67,24 +69,33 @@ impl Matcher {
     pub fn shape(&self, input: &Bits) -> Vec<u16> {
         let mut fraction = input.slice(0, self.bits);
         fraction.push(1, 1);
-        let (mut offset, mut bytes) =
-            (fraction.get(0, RANGE_BITS as usize - 1), fraction.to_bytes());
+        let (start, mut bytes) = (fraction.get(0, RANGE_BITS as usize - 1), fraction.to_bytes());
         bytes.extend([0; 8]);
         let mut shells = vec![0; self.shells];
-        vectorised!(self.walk(
+        vectorised!(self.draw(start, &bytes, &mut shells));
+        shells
+    }
+
+    /// The state is local here, so that it stays in registers.
+    #[inline(always)]
+    fn draw(&self, mut offset: u64, bytes: &[u8], shells: &mut [u16]) {
+        let mut place = 0;
+        self.walk(
             #[inline(always)]
             |walk, table, at| {
-                let next = walk.consumed + RANGE_BITS as usize - 1;
-                let window = bytes
-                    .get(next / 8..)
-                    .and_then(|rest| rest.first_chunk())
-                    .map_or(0, |x| u64::from_be_bytes(*x));
-                shells[at] = table.find(offset / (walk.range >> TOTAL_BITS));
-                let (below, shift) = walk.narrow(table, usize::from(shells[at]));
+                let (next, unit) =
+                    (walk.consumed + RANGE_BITS as usize - 1, walk.range >> TOTAL_BITS);
+                let window = bytes.get(next / 8..next / 8 + 8).and_then(|rest| rest.first_chunk());
+                let window = window.map_or(0, |x| u64::from_be_bytes(*x));
+                if at.is_multiple_of(DIVISION_PERIOD) {
+                    place = (offset << (PLACE_BITS - TOTAL_BITS)) / unit;
+                }
+                let shell = table.find(offset, unit, &mut place);
+                let (below, shift) = walk.narrow(table, shell);
                 offset = (offset - below) << shift | window << (next % 8) >> 1 >> (63 - shift);
-            }
-        ));
-        shells
+                shells[at] = shell as u16;
+            },
+        );
     }
 
     /// The bits that gave these shells. Other shells give arbitrary bits.

@@ -4,6 +4,8 @@
 pub const TOTAL_BITS: u32 = 20;
 /// Rates are in 2⁻¹⁶ bit a shell.
 pub const RATE_BITS: u32 = 16;
+/// A place in a range is a fraction of this many bits.
+pub const PLACE_BITS: u32 = 32;
 const TOTAL: u32 = 1 << TOTAL_BITS;
 
 pub struct Table {
@@ -11,9 +13,11 @@ pub struct Table {
     pub cumulative: Vec<u32>,
     /// The entropy.
     pub rate: i64,
-    /// The shell at which to start searching, by a value's top bits.
+    /// The shell at which to start searching, by a place's top bits.
     guide: Vec<u16>,
     guide_shift: u32,
+    /// The total squared, over each frequency.
+    reciprocals: Vec<u64>,
 }
 
 fn to_rate(bits: f64) -> i64 {
@@ -38,7 +42,15 @@ impl Table {
         for (&end, shell) in cumulative[1..].iter().zip(0..) {
             guide.resize(end.div_ceil(1 << guide_shift) as usize, shell);
         }
-        Self { cumulative, rate, guide, guide_shift }
+        let reciprocal = |pair: &[u32]| u64::from(TOTAL).pow(2) / u64::from(pair[1] - pair[0]);
+        let reciprocals = cumulative.windows(2).map(reciprocal).collect();
+        Self {
+            cumulative,
+            rate,
+            guide,
+            guide_shift: guide_shift + PLACE_BITS - TOTAL_BITS,
+            reciprocals,
+        }
     }
 
     /// A lower bound on what any shell consumes, the range's rounding included.
@@ -52,14 +64,21 @@ impl Table {
         self.cumulative.len() - 2
     }
 
-    /// The shell whose part holds `value`; past the total, the last.
+    /// The shell whose part holds `offset`, in a range of `unit` to each count; past the total, the
+    /// last. `place` only guesses where that is, and becomes a guess of the place inside the shell.
     #[inline(always)]
-    pub fn find(&self, value: u64) -> u16 {
-        let value = value.min(u64::from(TOTAL - 1)) as u32;
-        let mut shell = self.guide[(value >> self.guide_shift) as usize];
-        while self.cumulative[usize::from(shell) + 1] <= value {
+    pub fn find(&self, offset: u64, unit: u64, place: &mut u64) -> usize {
+        let guess = (*place).min((1 << PLACE_BITS) - 1);
+        let mut shell = usize::from(self.guide[(guess >> self.guide_shift) as usize]);
+        while offset < unit * u64::from(self.cumulative[shell]) {
+            shell -= 1;
+        }
+        while offset >= unit * u64::from(self.cumulative[shell + 1]) && shell < self.last() {
             shell += 1;
         }
+        let within =
+            guess.wrapping_sub(u64::from(self.cumulative[shell]) << (PLACE_BITS - TOTAL_BITS));
+        *place = within.wrapping_mul(self.reciprocals[shell]) >> TOTAL_BITS;
         shell
     }
 }

@@ -43,11 +43,10 @@ pub fn error_rates(setup: &Setup, rows: &[Row], per_bit: bool) -> Chart {
                 seen.iter().map(|row| (x(&row.place), rate(row)[0])),
             )
             .error_bars(seen.iter().map(|row| (rate(row)[1], rate(row)[2])))
-            .with_dots()
             .colour(colour)
         };
         chart = chart
-            .series(line("FER", |row| [row.fer, row.fer_low, row.fer_high]))
+            .series(line("FER", |row| [row.fer, row.fer_low, row.fer_high]).with_dots())
             .series(line("BER", |row| [row.ber, row.ber_low, row.ber_high]).dashed());
         let rate = format!("{:.2}", first.counted_rate_bits);
         if let Some(gap) =

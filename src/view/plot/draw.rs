@@ -186,8 +186,8 @@ fn legend_entry<'a, B: DrawingBackend + 'a>(
 /// The corner in which a legend of about the right size hides the least.
 fn emptiest_corner(chart: &Chart, frame: &Frame) -> SeriesLabelPosition {
     let names = chart.series.iter().map(|series| series.name.chars().count()).filter(|&n| n > 0);
-    let width = 0.08 + 0.009 * names.clone().max().unwrap_or(0) as f64;
-    let height = 0.05 + 0.035 * names.count() as f64;
+    let width = 0.1 + 0.009 * names.clone().max().unwrap_or(0) as f64;
+    let height = 0.06 + 0.04 * names.count() as f64;
     let data =
         chart.series.iter().flat_map(|series| &series.points).filter_map(|&p| frame.place(p));
     let marker_labels = chart.markers.iter().map(|marker| (marker.0, frame.y.start));
