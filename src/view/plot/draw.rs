@@ -188,8 +188,15 @@ fn emptiest_corner(chart: &Chart, frame: &Frame) -> SeriesLabelPosition {
     let names = chart.series.iter().map(|series| series.name.chars().count()).filter(|&n| n > 0);
     let width = 0.1 + 0.009 * names.clone().max().unwrap_or(0) as f64;
     let height = 0.06 + 0.04 * names.count() as f64;
-    let data =
-        chart.series.iter().flat_map(|series| &series.points).filter_map(|&p| frame.place(p));
+    let data = chart.series.iter().flat_map(|series| {
+        let mut places: Vec<Point> = series.points.iter().filter_map(|&p| frame.place(p)).collect();
+        if !matches!(series.stroke, Stroke::None) {
+            let middle =
+                |ends: &[Point]| (ends[0].0.midpoint(ends[1].0), ends[0].1.midpoint(ends[1].1));
+            places.extend(places.windows(2).map(middle).collect::<Vec<_>>());
+        }
+        places
+    });
     let marker_labels = chart.markers.iter().map(|marker| (marker.0, frame.y.start));
     let ink: Vec<Point> = data
         .chain(marker_labels)
