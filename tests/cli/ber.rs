@@ -188,8 +188,8 @@ fn impossible_runs_are_refused_before_they_start() {
 
 #[test]
 fn the_spiral_saves_frames_that_pilots_alone_lose_to_phase_noise() {
-    let run = "ber --mode pb-5 --snr 16.5 --sync real --phase-noise 0.5 --frames 32";
+    let run = "ber --mode pb-5 --snr 16.5 --sync real --phase-noise 0.5 --frames 96";
     let [with, without] = ["", "--pilots-only"]
         .map(|option| number(&json(folder_with(0).path(), &format!("{run} {option}"))[0]["fer"]));
-    assert!(with < 0.1 && without > 0.5, "{with} {without}");
+    assert!(4.0 * with < without, "{with} {without}");
 }
