@@ -65,8 +65,9 @@ impl StatusLine {
         if seconds < 0.5 {
             return;
         }
-        let level_db =
-            to_db(self.monitor.state().survey.as_ref().map_or(0.0, |survey| survey.recent_power));
+        let power = self.monitor.state().survey.as_ref().map_or(0.0, |survey| survey.recent_power);
+        let level =
+            if power > 0.0 { format!("level {:.1} dBFS", to_db(power)) } else { "silence".into() };
         let Report { frames_decoded, frames_lost, clipped_samples, .. } = self.monitor.report();
         let signal = if self.latest.is_empty() { "searching" } else { &self.latest };
         let clipping = if clipped_samples > 0 {
@@ -75,7 +76,7 @@ impl StatusLine {
             String::new()
         };
         let rate = 8e-6 * self.bytes as f64 / seconds;
-        self.status.show(|| format!("level {level_db:.1} dBFS{clipping}, {signal}, frames {frames_decoded} good {frames_lost} lost, {rate:.2} Mbit/s"));
+        self.status.show(|| format!("{level}{clipping}, {signal}, frames {frames_decoded} good {frames_lost} lost, {rate:.2} Mbit/s"));
         (self.since, self.bytes, self.latest) = (Instant::now(), 0, String::new());
     }
 }

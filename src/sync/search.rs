@@ -77,8 +77,11 @@ impl Search {
             return;
         }
         let mut energies = [floor; HOP / GROUP];
-        for (energy, under) in energies.iter_mut().zip(groups[1..].windows(2 * CHIRP / GROUP)) {
-            *energy += under.iter().sum::<f32>();
+        for (energy, reach) in energies.iter_mut().zip(groups.windows(TEMPLATE / GROUP + 1)) {
+            // The template's ends may reach into the outer groups. Where a burst meets silence,
+            // what they find there would look like a match and crowd out the real one.
+            let (before, after) = (reach[0], reach[TEMPLATE / GROUP]);
+            *energy += reach[1..TEMPLATE / GROUP].iter().sum::<f32>().max(0.5 * before + after);
         }
         let spectrum = self.forward.of(window.iter().copied());
         for (filter, inverted) in self.filters.iter().zip([false, true]) {

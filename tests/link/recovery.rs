@@ -113,3 +113,19 @@ fn a_restarted_transmitter_is_heard_from_its_first_frame() {
     heard.extend(disturb(&samples, 2.0, &link));
     assert!(bytes(&listen(&heard)) == [&payload[..2 * tx.mode.payload_bytes()], &payload].concat());
 }
+
+#[test]
+fn bursts_are_found_after_any_silence_however_quiet() {
+    let tx = settings("pb-4", FrameLength::Short);
+    let mut samples = Vec::new();
+    for burst in 0..300 {
+        // All of the lead-in but its end is cut, so that the gaps run from short to long.
+        samples.extend(&send(&tx, &data(burst))[2000..]);
+        samples.resize(samples.len() + 13 * burst, Complex32::ZERO);
+    }
+    for margin_db in [3.0, 20.0, 35.0, 100.0] {
+        let frames = listen(&disturb(&samples, 2.0, &above(&tx, Profile::Awgn, margin_db)));
+        let intact = frames.iter().filter(|frame| frame.is_intact()).count();
+        assert_eq!(intact, 300, "{margin_db} dB above threshold");
+    }
+}
