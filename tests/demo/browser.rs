@@ -62,10 +62,12 @@ impl Browser {
         self.text(id).parse().unwrap_or(0)
     }
 
-    /// The share of a canvas that is not black.
+    /// The share of a canvas that is not black, read from a copy: Chromium logs a warning when one
+    /// canvas is read again and again.
     fn lit(&self, id: &str) -> f64 {
-        let script = "e.getContext('2d').getImageData(0, 0, e.width, e.height).data
-            .filter((level, k) => k % 4 == 0 && level > 20).length / (e.width * e.height)";
+        let script = "(pen => (pen.drawImage(e, 0, 0), pen.getImageData(0, 0, e.width, e.height)))
+            (new OffscreenCanvas(e.width, e.height).getContext('2d', {willReadFrequently: true}))
+            .data.filter((level, k) => k % 4 == 0 && level > 20).length / (e.width * e.height)";
         self.evaluate(id, script).as_f64().unwrap()
     }
 
