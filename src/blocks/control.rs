@@ -1,7 +1,7 @@
 //! How a flowgraph is stopped, and how an error gets out of it.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
 use crate::{Error, Result};
 
@@ -13,6 +13,7 @@ use crate::{Error, Result};
 pub struct Control {
     stop: Arc<AtomicBool>,
     error: Arc<Mutex<Option<Error>>>,
+    starting: Arc<RwLock<()>>,
 }
 
 impl Control {
@@ -29,6 +30,17 @@ impl Control {
     /// Takes the first error that a block met.
     pub fn outcome(&self) -> Result<()> {
         self.error.lock().unwrap_or_else(PoisonError::into_inner).take().map_or(Ok(()), Err)
+    }
+
+    /// Holds the sources back during `start`. FutureSDR starts its blocks one by one, and a block
+    /// that hears of its input's end before its own start forgets it and waits for ever.
+    pub(crate) fn holding_sources<R>(&self, start: impl FnOnce() -> R) -> R {
+        let _held = self.starting.write();
+        start()
+    }
+
+    pub(super) fn wait_for_start(&self) {
+        drop(self.starting.read());
     }
 
     pub(crate) fn fail(&self, error: Error) {

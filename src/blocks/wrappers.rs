@@ -100,6 +100,7 @@ impl<O: Item> Kernel for Source<O> {
         _: &mut MessageOutputs,
         _: &mut BlockMeta,
     ) -> Result<()> {
+        self.control.wait_for_start();
         let room = room(&mut self.output);
         if room.is_empty() {
             return Ok(());

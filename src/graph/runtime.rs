@@ -21,7 +21,9 @@ pub fn run(graph: Flowgraph, control: &Control) -> Result<()> {
         .with_writer(std::io::stderr)
         .with_max_level(tracing::Level::WARN)
         .try_init();
-    let ran = Runtime::new().run(graph).map(drop);
+    let runtime = Runtime::new();
+    let started = control.holding_sources(|| runtime.start(graph));
+    let ran = started.and_then(|running| running.wait()).map(drop);
     control.outcome()?;
     ran.map_err(|error| Error::Failed(format!("the flowgraph stopped: {error}")))
 }
@@ -100,5 +102,54 @@ impl Drop for Receptions {
     fn drop(&mut self) {
         // Whoever wants the error calls `finish`.
         let _ = self.join();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+    use std::sync::atomic::{AtomicBool, Ordering};
+
+    use futuresdr::runtime::dev::prelude::*;
+
+    use crate::blocks::{Control, Sink, Source};
+
+    #[derive(Block)]
+    struct SlowStarter {
+        has_started: Arc<AtomicBool>,
+    }
+
+    impl Kernel for SlowStarter {
+        async fn init(&mut self, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
+            std::thread::sleep(std::time::Duration::from_millis(100));
+            self.has_started.store(true, Ordering::SeqCst);
+            Ok(())
+        }
+
+        async fn work(
+            &mut self,
+            io: &mut WorkIo,
+            _: &mut MessageOutputs,
+            _: &mut BlockMeta,
+        ) -> Result<()> {
+            io.finished = true;
+            Ok(())
+        }
+    }
+
+    #[test]
+    fn a_source_waits_until_every_block_has_started() {
+        let (control, has_started) = (Control::default(), Arc::new(AtomicBool::new(false)));
+        let seen = has_started.clone();
+        let source = Source::<f32>::new(&control, move |_| match seen.load(Ordering::SeqCst) {
+            true => Ok(None),
+            false => Err(crate::Error::Failed("too early".into())),
+        });
+        let sink = Sink::<f32>::new(&control, |_, _| Ok(super::ControlFlow::Continue(())));
+        let mut graph = super::Flowgraph::new();
+        let row = [graph.add(source).id(), graph.add(sink).id()];
+        graph.add(SlowStarter { has_started });
+        crate::graph::chain(&mut graph, &row).unwrap();
+        super::run(graph, &control).unwrap();
     }
 }
