@@ -41,9 +41,17 @@ impl Mixer {
         }
     }
 
+    /// Changes the frequency from the next sample on, with no step in phase.
+    pub fn set_frequency(&mut self, cycles_per_sample: f64) {
+        let turns = self.stretch_turns + self.cycles_per_sample * self.position as f64;
+        *self = Self::new(cycles_per_sample);
+        (self.stretch_turns, self.stretch_phasor) = (turns, phasor(turns));
+    }
+
     /// Shifts the samples in place.
     pub fn shift(&mut self, mut samples: &mut [Complex32]) {
-        while self.cycles_per_sample != 0.0 && !samples.is_empty() {
+        let is_idle = self.cycles_per_sample == 0.0 && self.stretch_turns == 0.0;
+        while !is_idle && !samples.is_empty() {
             let (now, later) = samples.split_at_mut(samples.len().min(STRETCH - self.position));
             vectorised!(turn(now, &self.tone[self.position..], self.stretch_phasor));
             self.position = (self.position + now.len()) % STRETCH;

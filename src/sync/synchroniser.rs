@@ -116,12 +116,11 @@ impl Synchroniser {
             while let Some((block, centre)) =
                 scout.next(matches!(self.state, State::Searching { .. }), ended)
             {
-                if let Some(centre) =
-                    centre.filter(|centre| (centre - self.tuner.centre()).abs() > RETUNE)
-                {
-                    self.tuner.retune(centre);
+                let kept = self.oldest().saturating_sub(HISTORY);
+                match centre.filter(|centre| (centre - self.tuner.centre()).abs() > RETUNE) {
+                    Some(centre) => self.tuner.retune(centre, block, &mut self.samples, kept),
+                    None => self.tuner.process(block, &mut self.samples),
                 }
-                self.tuner.process(block, &mut self.samples);
                 self.advance(bursts);
             }
             self.scout = Some(scout);

@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use crate::dsp::{Mixer, Resampler};
+use crate::dsp::{Mixer, Resampler, phasor};
 
 /// Flat to ±0.75 of the symbol rate, and 70 dB down where anything could fold into that.
 const ZERO_CROSSINGS: f64 = 9.0;
@@ -14,25 +14,43 @@ pub struct Tuner {
     mixer: Mixer,
     resampler: Option<Resampler>,
     mixed: Vec<Complex32>,
+    /// How many output samples the input is ahead, since the resampler waits for later ones.
+    owed: f64,
 }
 
 impl Tuner {
     pub fn new(sps: f64, centre: f64) -> Self {
         let resampler = (sps != 2.0).then(|| Resampler::band_limited(sps / 2.0, ZERO_CROSSINGS));
-        Self { sps, centre, mixer: Mixer::new(-centre / sps), resampler, mixed: Vec::new() }
+        let mixer = Mixer::new(-centre / sps);
+        Self { sps, centre, mixer, resampler, mixed: Vec::new(), owed: 0.0 }
     }
 
     pub fn centre(&self) -> f64 {
         self.centre
     }
 
-    pub fn retune(&mut self, centre: f64) {
-        (self.centre, self.mixer) = (centre, Mixer::new(-centre / self.sps));
+    /// Like `process`, at a new centre. The output from `kept` on is moved there too, since a frame
+    /// may already have begun in it.
+    pub fn retune(
+        &mut self,
+        centre: f64,
+        input: &[Complex32],
+        output: &mut Vec<Complex32>,
+        kept: usize,
+    ) {
+        let (cycles_per_sample, now) =
+            ((centre - self.centre) / 2.0, output.len() as f64 + self.owed);
+        self.centre = centre;
+        self.mixer.set_frequency(-centre / self.sps);
+        self.process(input, output);
+        for (n, sample) in output.iter_mut().enumerate().take(now.ceil() as usize).skip(kept) {
+            *sample *= phasor(cycles_per_sample * (now - n as f64));
+        }
     }
 
     pub fn process(&mut self, input: &[Complex32], output: &mut Vec<Complex32>) {
+        let start = output.len();
         let Some(resampler) = &mut self.resampler else {
-            let start = output.len();
             output.extend_from_slice(input);
             return self.mixer.shift(&mut output[start..]);
         };
@@ -42,11 +60,31 @@ impl Tuner {
             self.mixer.shift(&mut self.mixed);
             resampler.process(&self.mixed, output);
         }
+        self.owed += 2.0 * input.len() as f64 / self.sps - (output.len() - start) as f64;
     }
 
     pub fn finish(&mut self, output: &mut Vec<Complex32>) {
         if let Some(resampler) = &mut self.resampler {
             resampler.finish(output);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_tone_stays_whole_across_a_retuning() {
+        for sps in [2.0, 3.3, 16.0] {
+            let tone: Vec<_> = (0..9000).map(|n| phasor(0.2 * f64::from(n) / sps)).collect();
+            let (mut tuner, mut output) = (Tuner::new(sps, 0.05), Vec::new());
+            tuner.process(&tone[..4321], &mut output);
+            tuner.retune(0.13, &tone[4321..], &mut output, 0);
+            for (n, sample) in output[20..].iter().enumerate() {
+                let error = sample - output[20] * phasor((0.2 - 0.13) / 2.0 * n as f64);
+                assert!(error.norm() < 0.03, "{sps} {n} {error}");
+            }
         }
     }
 }

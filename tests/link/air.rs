@@ -78,6 +78,19 @@ fn a_wide_search_finds_the_first_frame_anywhere_in_the_band() {
 }
 
 #[test]
+fn a_wide_search_keeps_a_frame_that_begins_just_before_it_retunes() {
+    // At these offsets the estimate wavers between staying and moving.
+    let (mut tx, mut rng) = (settings("pb-3", FrameLength::Short), rng(3));
+    for trial in 0..200 {
+        tx.waveform.sps = [2.0, 3.3][trial % 2];
+        let mut link = above(&tx, Profile::Awgn, 4.0);
+        link.carrier_offset = rng.random_range(0.06..0.075);
+        link.delay_symbols = rng.random_range(0.0..2000.0);
+        carry(&tx, &link, 1.0, |x| x);
+    }
+}
+
+#[test]
 fn an_inverted_spectrum_is_undone_and_reported() {
     let mut tx = settings("pb-4", FrameLength::Normal);
     for (sps, shift) in [(2.0, 0.0), (8.0, 2.0)] {
