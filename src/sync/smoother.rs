@@ -9,13 +9,18 @@ use crate::simd::{self, LANES, vectorised};
 /// The variance of one step for the slowest filter, and the ratio between neighbours.
 const SLOWEST: f32 = 1e-9;
 const RATIO: f32 = 3.4;
+/// A prior against the fastest filters: a cost for each one past the last usual one. Without it, a
+/// few noisy pilots now and then look like a wild channel, and the track follows the noise.
+const LAST_USUAL: usize = 12;
+const PRIOR_COST: f32 = 7.0;
 
 /// Replaces measurements by the smoothed walk. A weight is an inverse variance, and may be zero.
 pub fn smooth(values: &mut [f32], weights: &[f32]) {
     let steps: [f32; LANES] = std::array::from_fn(|i| SLOWEST * RATIO.powi(i as i32));
     let mut filtered = vec![[[0.0; LANES]; 2]; values.len()];
     let costs = vectorised!(filter(values, weights, &steps, &mut filtered));
-    let best = (0..LANES).fold(0, |best, i| if costs[i] < costs[best] { i } else { best });
+    let cost = |i: usize| costs[i] + PRIOR_COST * i.saturating_sub(LAST_USUAL) as f32;
+    let best = (0..LANES).fold(0, |best, i| if cost(i) < cost(best) { i } else { best });
     let mut later = filtered.last().map_or(0.0, |[mean, _]| mean[best]);
     for (value, [mean, variance]) in values.iter_mut().zip(&filtered).rev() {
         let pull = variance[best] / (variance[best] + steps[best]);
@@ -73,5 +78,22 @@ mod tests {
                 values.iter().zip(&walk).map(|(a, b)| (a - b).powi(2)).sum::<f32>() / 20_000.0;
             assert!((0.8..1.2).contains(&(error / (step * 0.1 / 2.0))), "{step} {error}");
         }
+    }
+
+    #[test]
+    fn a_few_noisy_pilots_are_seldom_taken_for_a_wild_channel() {
+        // A short frame's head and pilots at 3 dB, on a steady carrier.
+        let weights: [f32; 78] = std::array::from_fn(|span| match span {
+            ..14 => 64.0,
+            _ => 4.0 * f32::from(span % 8 == 5),
+        });
+        let mut rng = noise::seeded(2, 0);
+        let strays = (0..20_000).filter(|_| {
+            let mut values =
+                weights.map(|weight| noise::gaussian(&mut rng).re * (2.0 / weight.max(1.0)).sqrt());
+            smooth(&mut values, &weights);
+            values.iter().any(|value| value.abs() > 0.9)
+        });
+        assert_eq!(strays.count(), 0);
     }
 }
