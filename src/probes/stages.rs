@@ -80,7 +80,7 @@ pub fn receiver(tx: &TxSettings, impairments: &Impairments) -> Result<Vec<Job>> 
     let chunks =
         |samples: &[Complex32]| samples.chunks(CHUNK).map(<[_]>::to_vec).collect::<Vec<_>>();
     let (mut decoder, mut llrs) = (Decoder::default(), vec![0.0; tx.mode.length().symbols()]);
-    let (mut disturbed, mut cleaned) = (Vec::new(), Vec::new());
+    let (mut disturbed, mut cleaned, nothing_known) = (Vec::new(), Vec::new(), vec![0; llrs.len()]);
     Ok(vec![
         each("channel", chunks(&clean), move |samples| {
             disturbed.clear();
@@ -94,11 +94,7 @@ pub fn receiver(tx: &TxSettings, impairments: &Impairments) -> Result<Vec<Job>> 
             synchroniser.process(samples, false, &mut Vec::new())
         }),
         each("demapper, level 0", to_demap, move |frame| {
-            frame.mode().codec().demapper(0).llrs(
-                &frame.symbols,
-                &frame.decoding.labels,
-                &mut llrs,
-            );
+            frame.mode().codec().demapper(0).llrs(&frame.symbols, &nothing_known, &mut llrs);
         }),
         each("demapper and decoder, full effort", to_decode, move |frame| {
             let (codec, effort) =
