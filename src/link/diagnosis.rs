@@ -28,6 +28,7 @@ pub fn explain(state: &State, settings: &RxSettings, symbol_rate_hz: Option<f64>
             report.samples,
             spectrum.cause()
         ),
+        (None, Some((1, reason))) => format!("a frame was found, but {reason}"),
         (None, Some((count, reason))) => format!("{count} frames were found, but {reason}"),
         (Some(latest), refused) => {
             let seen = if state.decoded > 0 {
