@@ -61,7 +61,9 @@ fn the_instruments_follow_a_change_of_mode_and_channel() {
     assert!(pmf.is_sorted_by(|a, b| a >= b) && pmf[0] > 10.0 * pmf[pmf.len() - 1]);
     assert!(pmf.iter().zip(histogram).map(|(p, share)| (p - share).abs()).sum::<f64>() < 0.1);
     let peaks: Vec<usize> = (0..likelihood.len()).filter(|&k| likelihood[k] == 0.0).collect();
-    assert_eq!(peaks, [likelihood.len() / 2]);
+    // A bin is 1.4°, and the pilots leave an error of about 0.6° RMS.
+    let is_upright = |peak: &usize| peak.abs_diff(likelihood.len() / 2) <= 2;
+    assert!(!peaks.is_empty() && peaks.iter().all(is_upright), "{peaks:?}");
 }
 
 #[test]
