@@ -73,6 +73,12 @@ impl Resampler {
         self.taps / 2
     }
 
+    /// How many output samples lie between the next output and the next input.
+    pub fn outputs_owed(&self) -> f64 {
+        let whole = self.history.len() as f64 - (self.first + self.taps / 2 - 1) as f64;
+        (whole * ONE as f64 - self.fraction as f64) / self.step as f64
+    }
+
     /// Forgets the stream, so that the next sample is sample 0 again.
     pub fn reset(&mut self) {
         self.history.clear();

@@ -116,7 +116,7 @@ impl Synchroniser {
             while let Some((block, centre)) =
                 scout.next(matches!(self.state, State::Searching { .. }), ended)
             {
-                let kept = self.oldest().saturating_sub(HISTORY);
+                let kept = self.spent();
                 match centre.filter(|centre| (centre - self.tuner.centre()).abs() > RETUNE) {
                     Some(centre) => self.tuner.retune(centre, block, &mut self.samples, kept),
                     None => self.tuner.process(block, &mut self.samples),
@@ -144,6 +144,11 @@ impl Synchroniser {
             State::Searching { from: oldest } | State::Expecting { resume: oldest, .. } => *oldest,
             State::Collecting { head, .. } => head.place.sample as usize,
         }
+    }
+
+    /// How many of the samples held will never be read again.
+    fn spent(&self) -> usize {
+        self.oldest().saturating_sub(HISTORY)
     }
 
     /// The samples that the present state needs.
@@ -180,7 +185,7 @@ impl Synchroniser {
 
     /// Drops spent samples. When is a matter of the state alone, since it moves the rounding of times.
     fn forget(&mut self) {
-        let spent = self.oldest().saturating_sub(HISTORY);
+        let spent = self.spent();
         if spent < 1 << 16 {
             return;
         }

@@ -14,15 +14,12 @@ pub struct Tuner {
     mixer: Mixer,
     resampler: Option<Resampler>,
     mixed: Vec<Complex32>,
-    /// How many output samples the input is ahead, since the resampler waits for later ones.
-    owed: f64,
 }
 
 impl Tuner {
     pub fn new(sps: f64, centre: f64) -> Self {
         let resampler = (sps != 2.0).then(|| Resampler::band_limited(sps / 2.0, ZERO_CROSSINGS));
-        let mixer = Mixer::new(-centre / sps);
-        Self { sps, centre, mixer, resampler, mixed: Vec::new(), owed: 0.0 }
+        Self { sps, centre, mixer: Mixer::new(-centre / sps), resampler, mixed: Vec::new() }
     }
 
     pub fn centre(&self) -> f64 {
@@ -38,8 +35,9 @@ impl Tuner {
         output: &mut Vec<Complex32>,
         kept: usize,
     ) {
-        let (cycles_per_sample, now) =
-            ((centre - self.centre) / 2.0, output.len() as f64 + self.owed);
+        let cycles_per_sample = (centre - self.centre) / 2.0;
+        let now =
+            output.len() as f64 + self.resampler.as_ref().map_or(0.0, Resampler::outputs_owed);
         self.centre = centre;
         self.mixer.set_frequency(-centre / self.sps);
         self.process(input, output);
@@ -49,8 +47,8 @@ impl Tuner {
     }
 
     pub fn process(&mut self, input: &[Complex32], output: &mut Vec<Complex32>) {
-        let start = output.len();
         let Some(resampler) = &mut self.resampler else {
+            let start = output.len();
             output.extend_from_slice(input);
             return self.mixer.shift(&mut output[start..]);
         };
@@ -60,7 +58,6 @@ impl Tuner {
             self.mixer.shift(&mut self.mixed);
             resampler.process(&self.mixed, output);
         }
-        self.owed += 2.0 * input.len() as f64 / self.sps - (output.len() - start) as f64;
     }
 
     pub fn finish(&mut self, output: &mut Vec<Complex32>) {
