@@ -44,9 +44,15 @@
 //! | use the spiral with a code of your own | [`sync::BlindEstimator`], [`coding::BitDemapper`] |
 
 mod bits;
+mod demo;
+mod diagnosis;
 mod dsp;
+mod host;
+mod instruments;
+mod phy;
 mod simd;
 mod text;
+mod transport;
 
 pub mod analysis;
 pub mod blocks;

@@ -13,7 +13,7 @@ use num_complex::Complex32;
 use super::{Control, Source};
 use crate::Result;
 use crate::frame::Feed;
-use crate::link::{Transmitter, TxSettings};
+use crate::phy::{Transmitter, TxSettings};
 
 /// The samples that may wait for the sink.
 const BUFFER_S: f64 = 0.002;

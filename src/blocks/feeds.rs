@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::{Control, Parcel, Source};
 use crate::Result;
 use crate::frame::Feed;
-use crate::link::Scheduler;
+use crate::host::Scheduler;
 
 /// How long a source waits before it looks whether it should stop.
 pub(super) const PATIENCE: Duration = Duration::from_millis(50);

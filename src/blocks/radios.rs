@@ -7,8 +7,8 @@ use num_complex::Complex32;
 use super::control::OnAir;
 use super::{Control, Sink, Source};
 use crate::error::RadioError;
-use crate::link::Monitor;
-use crate::link::transmitter::PAUSE;
+use crate::phy::Monitor;
+use crate::phy::transmitter::PAUSE;
 use crate::text::counted;
 use crate::{Result, radio};
 

@@ -4,8 +4,8 @@ use num_complex::Complex32;
 
 use super::Source;
 use crate::Result;
-use crate::link::rate_search::{RateSearch, Verdict};
-use crate::link::{FoundSignal, RxSettings};
+use crate::phy::rate_search::{RateSearch, Verdict};
+use crate::phy::{FoundSignal, RxSettings};
 use crate::sync::Deskew;
 
 const PIECE: usize = 1 << 13;

@@ -7,9 +7,9 @@ use super::{Parcel, Stage};
 use crate::Result;
 use crate::coding::BitDemapper;
 use crate::error::require;
-use crate::link::demodulator::{Demodulator, Progress};
-use crate::link::finder::FrameFinder;
-use crate::link::{Incoming, Monitor, Reception, RxSettings};
+use crate::phy::demodulator::{Demodulator, Progress};
+use crate::phy::finder::FrameFinder;
+use crate::phy::{Incoming, Monitor, Reception, RxSettings};
 use crate::sync::{BlindEstimator, FrontEnd, Synchroniser};
 
 /// Repairs clicks, removes DC and IQ imbalance, and surveys the input.

@@ -8,8 +8,8 @@ use super::{Parcel, Stage};
 use crate::Result;
 use crate::channel::Channel;
 use crate::frame::Feed;
-use crate::link::transmitter::{self, Assembler};
-use crate::link::{Outgoing, Shaped, TxSettings};
+use crate::phy::transmitter::{self, Assembler};
+use crate::phy::{Outgoing, Shaped, TxSettings};
 
 /// The samples that a block makes or takes at a time, which stay in the cache.
 pub(super) const PIECE: usize = 1 << 13;

@@ -12,7 +12,8 @@ use super::feeds::PATIENCE;
 use super::{Control, Parcel, Sink, Source, continuous_transmitter};
 use crate::Result;
 use crate::frame::MAX_DATAGRAM_BYTES;
-use crate::link::{Reception, TxSettings, pipes};
+use crate::host::pipes;
+use crate::phy::{Reception, TxSettings};
 use crate::tunnel::{Interface, Link};
 
 /// Gives the packets that the network sends.

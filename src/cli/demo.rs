@@ -5,8 +5,9 @@ use super::output;
 use super::signals::Signals;
 use crate::Result;
 use crate::blocks::Control;
+use crate::demo::{Demo, Settings};
 use crate::frame::FrameLength;
-use crate::view::live::{Demo, Server, Settings, Site};
+use crate::view::live::{Server, Site};
 
 /// Run a link through the simulated channel, with live instruments and controls in a browser
 #[derive(clap::Args)]

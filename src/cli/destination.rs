@@ -4,8 +4,9 @@ use std::net::SocketAddr;
 use std::path::Path;
 
 use crate::frame::Kind;
-pub use crate::link::Outcome;
-use crate::link::{Delivery, Destination, Monitor, Transfer};
+pub use crate::host::Outcome;
+use crate::host::{Delivery, Destination, Transfer};
+use crate::phy::Monitor;
 use crate::text::counted;
 use crate::{Error, Result};
 

@@ -15,12 +15,14 @@ use super::{link_radios, output, payload};
 use crate::blocks::Control;
 use crate::error::require;
 use crate::graph::{self, Air};
+use crate::instruments::Instruments;
 use crate::iq::Paths;
-use crate::link::{Backoff, Callsign};
+use crate::phy::Backoff;
 use crate::radio::{DEFAULT_SYMBOL_RATE_HZ, Duplex};
 use crate::text::counted;
+use crate::transport::Callsign;
 use crate::tunnel::{self, Access, Address, Direction, Interface, Key, Link, Report};
-use crate::view::live::{Instruments, Server, TwoWaySite};
+use crate::view::live::{Server, TwoWaySite};
 use crate::{Error, Result};
 
 /// Run one end of a two-way IP link, which adapts its rate and resends what is lost

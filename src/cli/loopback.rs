@@ -15,8 +15,9 @@ use crate::analysis::gap_db;
 use crate::blocks::{self, Control};
 use crate::channel::Channel;
 use crate::frame::{Feed, FrameLength};
+use crate::host::{Delivery, Outcome, Payload};
 use crate::iq::Paths;
-use crate::link::{Backoff, Delivery, Monitor, Outcome, Payload, RxSettings};
+use crate::phy::{Backoff, Monitor, RxSettings};
 use crate::text::counted;
 use crate::{Result, graph};
 

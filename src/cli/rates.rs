@@ -4,9 +4,9 @@ use super::numbers::{finite, positive, si};
 use crate::Result;
 use crate::error::require;
 use crate::frame::Waveform;
+pub use crate::host::Rates;
+use crate::host::{Assumption, RateOptions};
 use crate::iq::Info;
-pub use crate::link::Rates;
-use crate::link::{Assumption, RateOptions};
 use crate::radio::Settings;
 
 #[derive(clap::Args, Clone, Debug)]

@@ -11,10 +11,11 @@ use super::advice::signal::{self, Told};
 use super::destination::Outcome;
 use super::output;
 use super::status::Status;
+use crate::diagnosis::{Cause, Diagnosis};
 use crate::dsp::to_db;
 use crate::iq::Info;
-use crate::link::{Cause, Diagnosis, RxSettings};
-use crate::link::{Monitor, Reception, Report};
+use crate::phy::RxSettings;
+use crate::phy::{Monitor, Reception, Report};
 use crate::{Error, Result};
 
 #[derive(Serialize)]

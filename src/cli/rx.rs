@@ -15,8 +15,9 @@ use super::view::View;
 use super::{destination, payload, scheme};
 use crate::blocks::rate_search::{LookAhead, LookedAhead};
 use crate::blocks::{self, Control, Source};
+use crate::host::{RateOptions, SoftWriter};
 use crate::iq::{ArrayWriter, Format, Paths, Reader, Writer};
-use crate::link::{Monitor, RateOptions, Reception, RxSettings, SoftWriter};
+use crate::phy::{Monitor, Reception, RxSettings};
 use crate::{Result, graph, radio};
 
 /// Receive from a radio or a recording; each frame's header names its mode

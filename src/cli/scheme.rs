@@ -4,7 +4,7 @@ use super::numbers::finite;
 use crate::analysis::{DesignSpec, snr_db_for_rate};
 use crate::constellation::Design;
 use crate::frame::{AirFormat, FrameLength, Mode, Pilots};
-use crate::link::TxSettings;
+use crate::phy::TxSettings;
 use crate::{Error, Result};
 
 pub const DEFAULT_MODE: &str = "pb-4";

@@ -12,8 +12,10 @@ use super::signals::Signals;
 use crate::blocks::Control;
 use crate::error::require;
 use crate::frame::{AirFormat, Mode};
+use crate::host::{Payload, Schedule};
 use crate::iq::{Format, Paths, Writer};
-use crate::link::{Backoff, Callsign, Payload, Schedule, TxSettings};
+use crate::phy::{Backoff, TxSettings};
+use crate::transport::Callsign;
 use crate::{Error, Result, graph, radio};
 
 /// How long live input may wait for a full frame, unless told otherwise.

@@ -6,8 +6,10 @@ use std::time::Duration;
 use super::rates::Rates;
 use super::signals::Signals;
 use crate::Result;
-use crate::link::{Monitor, Reception};
-use crate::view::live::{Instruments, Pace, SYMBOL_RATE, Server, Site};
+use crate::demo::{Pace, SYMBOL_RATE};
+use crate::instruments::Instruments;
+use crate::phy::{Monitor, Reception};
+use crate::view::live::{Server, Site};
 
 pub const DEFAULT_PORT: u16 = 8137;
 

@@ -16,7 +16,8 @@ use crate::Result;
 use crate::blocks::{self, Control, Sink, Source};
 use crate::error::require;
 use crate::frame::Waveform;
-use crate::link::{Backoff, Monitor, Reception, RxSettings, TxSettings, pipes};
+use crate::host::pipes;
+use crate::phy::{Backoff, Monitor, Reception, RxSettings, TxSettings};
 use crate::radio::{self, Duplex};
 use crate::tunnel::{Interface, Link};
 

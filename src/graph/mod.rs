@@ -18,7 +18,7 @@ use num_complex::Complex32;
 use crate::blocks::{self, Control, Parcel, Sink, Source};
 use crate::channel::Channel;
 use crate::frame::Feed;
-use crate::link::{Monitor, RxSettings, TxSettings};
+use crate::phy::{Monitor, RxSettings, TxSettings};
 use crate::{Error, Result};
 
 pub(crate) use environment::ignore_local_config;
@@ -59,7 +59,7 @@ pub fn add_transmitter(
 }
 
 /// Adds the receiver after a block that gives samples. Returns the block whose output is
-/// [`Reception`](crate::link::Reception) parcels.
+/// [`Reception`](crate::phy::Reception) parcels.
 pub fn add_receiver(
     graph: &mut Flowgraph,
     source: BlockId,

@@ -9,7 +9,7 @@ use std::time::Duration;
 use futuresdr::runtime::{BlockId, Flowgraph, Runtime, config};
 
 use crate::blocks::{Control, Parcel, Sink};
-use crate::link::Reception;
+use crate::phy::Reception;
 use crate::{Error, Result};
 
 /// Runs a flowgraph to its end, and returns the first error of any block in that block's words.

@@ -5,8 +5,9 @@ use std::time::Duration;
 use super::{chain, flowgraph, run, transmit};
 use crate::blocks::{self, Control};
 use crate::frame::Waveform;
+use crate::host::{Payload, Schedule, Scheduler};
 use crate::iq::Writer;
-use crate::link::{Payload, Schedule, Scheduler, TxSettings};
+use crate::phy::TxSettings;
 use crate::{Result, radio};
 
 /// Sends a payload through a radio, with the rates and the shift that the radio granted.

@@ -10,13 +10,12 @@ use crate::channel::{Channel, Impairments};
 use crate::constellation::Design;
 use crate::frame::header::Header;
 use crate::frame::{AirFormat, Feed, FrameLength, Kind, Mode, Packet, Pilots, Waveform, layout};
+use crate::host::Delivery;
 use crate::iq::Reader;
-use crate::link::pulse::{Peaks, PulseFilter};
-use crate::link::{
-    Backoff, Datagrams, Delivery, PatternCounter, Receiver, Reception, RxSettings, Transmitter,
-    TxSettings,
-};
+use crate::phy::pulse::{Peaks, PulseFilter};
+use crate::phy::{Backoff, Receiver, Reception, RxSettings, Transmitter, TxSettings};
 use crate::sim::results::Results;
+use crate::transport::{Datagrams, PatternCounter};
 use crate::tunnel::Key;
 
 static MODE: LazyLock<Mode> = LazyLock::new(|| Mode::named("pb-2", FrameLength::Short).unwrap());

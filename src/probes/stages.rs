@@ -8,8 +8,8 @@ use crate::Result;
 use crate::channel::{Channel, Impairments};
 use crate::coding::{Decoder, Decoding, Effort};
 use crate::frame::{Feed, Packet, pattern};
-use crate::link::demodulator::Demodulator;
-use crate::link::{Monitor, Receiver, RxSettings, Transmitter, TxSettings};
+use crate::phy::demodulator::Demodulator;
+use crate::phy::{Monitor, Receiver, RxSettings, Transmitter, TxSettings};
 use crate::sync::{Burst, FrontEnd, Synchroniser};
 
 /// The frames that each job works through.
@@ -38,7 +38,7 @@ pub fn transmitter(settings: &TxSettings) -> Result<Vec<Job>> {
     let labels: Vec<_> =
         shaped.iter().map(|(block, shells)| codec.encode(block, shells.clone())).collect();
     let symbols = labels.iter().map(|labels| codec.map(labels)).collect();
-    let mut pulse = crate::link::transmitter::pulse_filter(settings);
+    let mut pulse = crate::phy::transmitter::pulse_filter(settings);
     let mut whole = Transmitter::new(settings)?;
     let [a, b, c, d] = [mode(), mode(), mode(), mode()];
     let mut pulses = Vec::new();

@@ -11,7 +11,7 @@ use crate::bits::scramble;
 use crate::channel::{Channel, Impairments};
 use crate::dsp::noise;
 use crate::frame::{Feed, Pilots, Waveform};
-use crate::link::{Receiver, Reception, RxSettings, Transmitter, TxSettings};
+use crate::phy::{Receiver, Reception, RxSettings, Transmitter, TxSettings};
 
 struct Sent {
     block: Vec<u8>,

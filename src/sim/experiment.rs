@@ -11,7 +11,7 @@ use crate::channel::Impairments;
 use crate::coding::{Decoder, Decoding, Effort};
 use crate::dsp::{Planar, from_db, noise};
 use crate::frame::{Mode, Pilots};
-use crate::link::Backoff;
+use crate::phy::Backoff;
 use crate::simd::{self, LANES, vectorised};
 
 /// A coded mode errs on so many symbols before decoding that the first few frames tell the rate.

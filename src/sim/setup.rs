@@ -8,7 +8,7 @@ use crate::channel::Impairments;
 use crate::constellation::Design;
 use crate::error::{RunSetting, require};
 use crate::frame::{AirFormat, FrameLength, Mode, Pilots};
-use crate::link::Backoff;
+use crate::phy::Backoff;
 use crate::polar::{DEFAULT_LIST, MAX_LIST};
 
 /// What all points of a run have in common.
@@ -37,7 +37,7 @@ mod as_text {
     use serde::de::Error;
     use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-    use crate::link::Backoff;
+    use crate::phy::Backoff;
 
     pub fn serialize<S: Serializer>(backoff: &Option<Backoff>, out: S) -> Result<S::Ok, S::Error> {
         backoff.map(|backoff| backoff.to_string()).serialize(out)

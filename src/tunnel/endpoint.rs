@@ -15,7 +15,8 @@ use super::{Access, Direction, Report};
 use crate::Result;
 use crate::error::require;
 use crate::frame::{Feed, Kind, MAX_DATAGRAM_BYTES, Mode, Packet, Prepared};
-use crate::link::{Callsign, Reception};
+use crate::phy::Reception;
+use crate::transport::Callsign;
 
 /// The frames that are remembered until their fate is known.
 const MAX_IN_FLIGHT: usize = 4096;

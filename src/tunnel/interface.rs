@@ -12,7 +12,7 @@ use nix::poll::PollFlags;
 use tun_rs::{DeviceBuilder, SyncDevice};
 
 use crate::error::{RadioError, require};
-use crate::link::udp;
+use crate::host::udp;
 use crate::{Error, Result};
 
 const MTU: u16 = 1500;
@@ -95,7 +95,7 @@ impl Interface {
             Port::Udp { socket, .. } => socket.as_fd(),
         };
         let mut read = || {
-            if !crate::link::pipes::wait(descriptor, PollFlags::POLLIN, patience)? {
+            if !crate::host::pipes::wait(descriptor, PollFlags::POLLIN, patience)? {
                 return Ok(None);
             }
             match &self.0 {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::message::Segment;
 use crate::frame::MAX_DATAGRAM_BYTES;
-use crate::link::ranges::Ranges;
+use crate::transport::ranges::Ranges;
 
 /// Several times what an honest sender's window can make it hold.
 const MAX_COST_BYTES: usize = 16 << 20;

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 
 use crate::frame::FrameLength;
-use crate::link::Callsign;
+use crate::transport::Callsign;
 
 /// The state of one end. Counts are since it started.
 #[derive(Clone, Debug, Default, Serialize)]

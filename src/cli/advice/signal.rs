@@ -1,7 +1,7 @@
 //! The options that remedy what goes wrong with modes and signals.
 
+use crate::diagnosis::{Cause, Diagnosis};
 use crate::error::SignalError;
-use crate::link::{Cause, Diagnosis};
 
 const DESIGN: &str = "give an exact copy of the transmitter's with --design";
 

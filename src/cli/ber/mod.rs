@@ -20,7 +20,7 @@ use crate::dsp::to_db;
 use crate::error::{MeasurementError, require};
 use crate::frame::{Mode, Pilots};
 use crate::iq::Paths;
-use crate::link::Backoff;
+use crate::phy::Backoff;
 use crate::polar::DEFAULT_LIST;
 use crate::sim::{Budget, Candidate, Limits, Setup, Shard, Subject, Sweep, Synchronisation, Tally};
 use crate::{Error, Result};

@@ -6,7 +6,8 @@
 use std::sync::Arc;
 
 use super::http::{Request, Response};
-use super::{Demo, Instruments};
+use crate::demo::Demo;
+use crate::instruments::Instruments;
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 const JSON: &str = "application/json";

@@ -1,8 +1,9 @@
 //! The page of `gam link`: both directions at `/`, and the receiver's instruments at `/receiver`.
 
+use super::Site;
 use super::http::{Request, Response};
 use super::routes::is_local;
-use super::{Instruments, Site};
+use crate::instruments::Instruments;
 use crate::tunnel::Link;
 
 pub struct TwoWaySite {

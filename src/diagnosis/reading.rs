@@ -1,0 +1,180 @@
+//! Faults in how the samples were recorded or read.
+//!
+//! A wrong sample type loses nothing, so the bytes can be had back. Each other way to read them is
+//! tried on a receiver, and is named only if it does clearly better: the advice is then known to work.
+
+use num_complex::{Complex32, Complex64};
+
+use super::{Cause, Finding};
+use crate::iq::{Encoding, Format, Scalar, encode};
+use crate::phy::RxSettings;
+use crate::phy::rate_search::{FoundSignal, Trial, trial};
+use crate::sync::Deskew;
+
+/// The coarsest first, since its values lie on the finer ones' grids too.
+const TYPES: [(Format, Scalar); 6] = [
+    (Format::Cu8, Scalar::U8),
+    (Format::Cs8, Scalar::I8),
+    (Format::Cs16, Scalar::I16),
+    (Format::Cu16, Scalar::U16),
+    (Format::Cf32, Scalar::F32),
+    (Format::Cf64, Scalar::F64),
+];
+/// A reading that decodes nothing must still raise the SNR by this much.
+const CLEARLY_BETTER_DB: f64 = 6.0;
+/// The wrong sign throws small values to the rails, but hardly lowers the SNR of a weak signal's
+/// head. So a type that brings them back need only do as well, within the SNR's scatter.
+const AS_GOOD_DB: f64 = -1.0;
+/// With less than this share of the power on the weaker axis, there is only one channel.
+const LEAST_AXIS: f64 = 1e-3;
+
+fn decode(scalar: Scalar, bytes: &[u8]) -> Vec<Complex32> {
+    let mut samples = vec![Complex32::ZERO; bytes.len() / (2 * scalar.bytes())];
+    Encoding::little(scalar).decode(bytes, &mut samples);
+    samples
+}
+
+/// The bytes behind some samples.
+struct Stored {
+    read_as: Scalar,
+    bytes: Vec<u8>,
+}
+
+fn stored(samples: &[Complex32]) -> Stored {
+    let mut bytes = Vec::new();
+    for (_, scalar) in TYPES {
+        encode(scalar, samples, &mut bytes);
+        if decode(scalar, &bytes) == samples {
+            return Stored { read_as: scalar, bytes };
+        }
+    }
+    Stored { read_as: Scalar::F64, bytes }
+}
+
+fn power(samples: &[Complex32]) -> f64 {
+    samples.iter().map(|x| f64::from(x.norm_sqr())).sum::<f64>() / samples.len() as f64
+}
+
+fn is_text(bytes: &[u8]) -> bool {
+    let start = &bytes[..bytes.len().min(1 << 16)];
+    let share = |test: fn(&u8) -> bool| {
+        start.iter().filter(|byte| test(byte)).count() as f64 / start.len() as f64
+    };
+    let is_utf8 =
+        std::str::from_utf8(start).map_or_else(|error| error.error_len().is_none(), |_| true);
+    let is_control = |byte: &u8| byte.is_ascii_control() && !byte.is_ascii_whitespace();
+    (is_utf8 || share(u8::is_ascii) > 0.95)
+        && share(is_control) == 0.0
+        && share(u8::is_ascii_alphanumeric) > 0.1
+}
+
+/// Whether I and Q carry one signal: the smaller eigenvalue of their covariance is next to nothing.
+fn one_channel(samples: &[Complex32]) -> Option<Finding> {
+    let wide = || samples.iter().map(|x| Complex64::new(x.re.into(), x.im.into()));
+    let mean = wide().sum::<Complex64>() / samples.len() as f64;
+    let power: f64 = wide().map(|x| (x - mean).norm_sqr()).sum();
+    let square: Complex64 = wide().map(|x| (x - mean).powi(2)).sum();
+    let axis = square / power;
+    // A sound card's idle channel still has its own noise.
+    let least = if axis.re.abs() > 0.9 { 30.0 * LEAST_AXIS } else { 10.0 * LEAST_AXIS };
+    let seen = match axis {
+        _ if axis.re > 0.9 => "Q is silent",
+        _ if axis.re < -0.9 => "I is silent",
+        _ => "I and Q are the same signal",
+    };
+    ((1.0 - axis.norm()) / 2.0 < least).then(|| {
+        Cause::OneChannel.because(format!(
+            "{seen}, so half of the signal is missing; record two channels, as IQ or stereo and not \
+             mono, and check both cables"
+        ))
+    })
+}
+
+/// One way to read the samples again.
+struct Reading {
+    finding: Finding,
+    trial: Trial,
+}
+
+impl Reading {
+    /// Shifting by one value can pass for a skew and the other way round, but inverts the spectrum.
+    fn rank(&self) -> (bool, bool, i64) {
+        (self.trial.decoded > 0, !self.trial.is_inverted, self.trial.snr_db.unwrap_or(0.0) as i64)
+    }
+}
+
+/// For samples in which nothing decoded, and which gave `as_read` in a trial.
+pub fn fault(samples: &[Complex32], settings: &RxSettings, as_read: Trial) -> Option<Finding> {
+    let Stored { read_as, bytes } = stored(samples);
+    if is_text(&bytes) {
+        let start = String::from_utf8_lossy(&bytes[..bytes.len().min(1024)]).to_lowercase();
+        let kind = if start.contains("<html") || start.contains("<!doctype") {
+            "a web page"
+        } else {
+            "text"
+        };
+        let text =
+            format!("the input is {kind}, not samples; fetch or export the recording itself");
+        return Some(Cause::NotSamples.because(text));
+    }
+    let mut readings = Vec::new();
+    let power_as_read = power(samples);
+    let mut attempt = |samples: &[Complex32], cause: Cause, text: String| {
+        let trial = trial(samples, settings);
+        let leaves_rails =
+            matches!(cause, Cause::SampleFormat(_)) && power(samples) < 0.5 * power_as_read;
+        let least_gain_db = match trial.decoded {
+            _ if leaves_rails => AS_GOOD_DB,
+            0 => CLEARLY_BETTER_DB,
+            _ => 0.5 * CLEARLY_BETTER_DB,
+        };
+        let is_better = match as_read.snr_db {
+            Some(before) => trial.snr_db.is_some_and(|now| now > before + least_gain_db),
+            None => trial.found > as_read.found,
+        };
+        readings.extend(is_better.then(|| Reading { finding: cause.because(text), trial }));
+    };
+    for (format, scalar) in TYPES.into_iter().filter(|&(_, scalar)| scalar != read_as) {
+        let text = format!("the sample type is wrong: frames appear when it is read as {format}");
+        attempt(&decode(scalar, &bytes), Cause::SampleFormat(format), text);
+    }
+    for skipped in 1..(2 * read_as.bytes()).min(bytes.len()) {
+        let text = format!(
+            "the input starts in the middle of a sample: frames appear without its first {}",
+            crate::text::counted(skipped as u64, "byte")
+        );
+        attempt(&decode(read_as, &bytes[skipped..]), Cause::Misaligned { bytes: skipped }, text);
+    }
+    // A skew would make two channels of one, and so seem to help.
+    let one_channel = one_channel(samples);
+    for late in [1, -1, 2, -2].into_iter().filter(|_| one_channel.is_none()) {
+        let mut moved = samples.to_vec();
+        Deskew::new(late).process(&mut moved);
+        let text = format!(
+            "{} is {} late, as some sound cards make it",
+            if late > 0 { "Q" } else { "I" },
+            crate::text::counted(late.unsigned_abs().into(), "sample")
+        );
+        attempt(&moved, Cause::IqSkew { samples: late }, text);
+    }
+    // So would a shift by one value.
+    readings.retain(|reading| {
+        let is_shift = matches!(reading.finding.cause, Cause::Misaligned { .. });
+        !is_shift || one_channel.is_none() || reading.trial.decoded > 0
+    });
+    let best = readings.into_iter().rev().max_by_key(Reading::rank);
+    best.map(|reading| reading.finding).or(one_channel)
+}
+
+/// Another sample type under which a signal of ours appears at some other rate or place.
+pub fn fault_at_any_rate(samples: &[Complex32], settings: &RxSettings) -> Option<Finding> {
+    let Stored { read_as, bytes } = stored(samples);
+    let others = TYPES.into_iter().filter(|&(_, scalar)| scalar != read_as);
+    others.into_iter().find_map(|(format, scalar)| {
+        let found = FoundSignal::find(&decode(scalar, &bytes), settings)?;
+        Some(Cause::SampleFormat(format).because(format!(
+            "the sample type is wrong: frames appear when it is read as {format}, at {} samples a symbol",
+            found.sps
+        )))
+    })
+}

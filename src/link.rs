@@ -1,0 +1,15 @@
+//! The whole transmitter and the whole receiver, as plain Rust.
+//!
+//! [`Transmitter`] and [`Receiver`] call the same stages that [`blocks`](crate::blocks) wraps for
+//! FutureSDR. A [`Payload`] is what is sent. A [`Destination`] makes use of what is received, through
+//! [`Delivery`], [`Datagrams`] or [`PatternCounter`].
+
+pub use crate::diagnosis::{Cause, Diagnosis, Finding};
+pub use crate::host::{
+    Assumption, Delivery, Destination, Outcome, Payload, RateOptions, Rates, Schedule, Transfer,
+};
+pub use crate::phy::{
+    Backoff, FoundSignal, FrameDemapper, Incoming, Monitor, Outgoing, Receiver, Reception, Report,
+    RxSettings, Shaped, Tap, Transmitter, TxSettings,
+};
+pub use crate::transport::{Callsign, Datagrams, PatternCounter};

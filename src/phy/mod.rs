@@ -1,0 +1,26 @@
+//! The physical layer: packets to samples, and samples to frames.
+//!
+//! Nothing here reads a clock, starts a thread or opens a file, so it runs anywhere that Rust does.
+
+mod backoff;
+pub(crate) mod demodulator;
+pub(crate) mod excerpt;
+pub(crate) mod finder;
+pub(crate) mod monitor;
+pub(crate) mod pulse;
+pub(crate) mod rate_search;
+mod receiver;
+mod reception;
+mod settings;
+mod soft;
+pub(crate) mod transmitter;
+
+pub use backoff::Backoff;
+pub use demodulator::Incoming;
+pub use monitor::{Monitor, Report};
+pub use rate_search::FoundSignal;
+pub use receiver::Receiver;
+pub use reception::{Reception, Tap};
+pub use settings::{RxSettings, TxSettings};
+pub use soft::FrameDemapper;
+pub use transmitter::{Outgoing, Shaped, Transmitter};

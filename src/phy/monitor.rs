@@ -1,0 +1,244 @@
+//! The counts and measurements that a receiver's stages share with whoever watches it.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use num_complex::Complex32;
+use serde::Serialize;
+
+use super::Reception;
+use super::excerpt::Excerpt;
+use crate::dsp::to_db;
+use crate::frame::{FrameLength, Kind, PATTERN_CYCLE};
+use crate::radio::Counters;
+use crate::sync::Refusals;
+use crate::sync::{Arrival, Survey};
+
+/// The survey is copied this many samples apart.
+const SURVEY_PERIOD: u64 = 1 << 16;
+
+/// A handle on one receiver's figures. Clones share them.
+#[derive(Clone, Default)]
+pub struct Monitor(Arc<Shared>);
+
+#[derive(Default)]
+struct Shared {
+    state: Mutex<State>,
+    is_behind: AtomicBool,
+    excerpt: Mutex<Excerpt>,
+    /// Whether the latest frame decoded, so that there is nothing to keep samples for.
+    is_healthy: AtomicBool,
+}
+
+/// How reception has gone so far. Measurements are means over the frames found.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// Frames whose header was read.
+    pub frames_found: u64,
+    /// Frames that passed their CRC.
+    pub frames_decoded: u64,
+    /// Frames that were found and failed, and those that later packets show were missed.
+    pub frames_lost: u64,
+    /// The latest frame's mode.
+    pub mode: Option<String>,
+    /// The latest frame's length.
+    pub frame: Option<FrameLength>,
+    /// Es/N0.
+    pub snr_db: Option<f64>,
+    /// How far above its expected place the signal lies, in symbol rates.
+    pub frequency_offset: Option<f64>,
+    /// How much faster the transmitter's clock runs.
+    pub clock_offset_ppm: Option<f64>,
+    /// Whether the latest frame's spectrum was inverted.
+    pub spectrum_inverted: bool,
+    /// Samples received.
+    pub samples: u64,
+    /// Samples with I or Q at full scale.
+    pub clipped_samples: u64,
+    /// The mean power without DC, where a full-scale tone has 0.
+    pub level_dbfs: Option<f64>,
+    /// How often a live receiver fell behind and shed list decoding.
+    pub times_behind: u64,
+    /// The radio's own counts, if there is one.
+    pub radio: Option<Counters>,
+}
+
+/// The packet that should come next.
+#[derive(Clone, Copy)]
+struct Expected {
+    id: u32,
+    offset: u64,
+}
+
+/// Sums over the frames heard.
+#[derive(Clone, Default)]
+struct Sums {
+    snr_db: f64,
+    frequency: f64,
+    clock_ppm: f64,
+    /// Over the whole frames that failed.
+    failed_snr_db: f64,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct State {
+    pub survey: Option<Survey>,
+    pub refused: Option<Refusals>,
+    pub latest: Option<Arrival>,
+    pub kind: Option<Kind>,
+    pub decoded: u64,
+    pub failed: u64,
+    missed: u64,
+    /// The latest frame that failed though all of it was heard, and how many did.
+    pub latest_failure: Option<Arrival>,
+    failed_whole: u64,
+    sums: Sums,
+    expected: Option<Expected>,
+    /// The failures since the last packet.
+    failed_since: u64,
+    times_behind: u64,
+    radio: Option<Counters>,
+}
+
+impl Monitor {
+    /// The figures so far.
+    pub fn report(&self) -> Report {
+        self.state().report()
+    }
+
+    pub(crate) fn state(&self) -> MutexGuard<'_, State> {
+        self.0.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Shows it the raw input, of which it keeps some while frames are not decoding.
+    pub(crate) fn keep(&self, samples: &[Complex32]) {
+        if !self.0.is_healthy.load(Ordering::Relaxed) {
+            self.excerpt().add(samples);
+        }
+    }
+
+    pub(crate) fn excerpt(&self) -> MutexGuard<'_, Excerpt> {
+        self.0.excerpt.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(crate) fn survey(&self, survey: &Survey) {
+        self.state().survey = Some(survey.clone());
+    }
+
+    pub(crate) fn survey_if_due(&self, survey: &Survey) {
+        let due = self.state().survey.as_ref().map_or(0, |old| old.samples + SURVEY_PERIOD);
+        if survey.samples >= due {
+            self.survey(survey);
+        }
+    }
+
+    pub(crate) fn refusals(&self, refused: Option<&Refusals>) {
+        if refused.is_some() {
+            self.state().refused = refused.cloned();
+        }
+    }
+
+    pub(crate) fn radio(&self, counters: Counters) {
+        self.state().radio = Some(counters);
+    }
+
+    /// Whether decoders should do without lists.
+    pub(crate) fn is_behind(&self) -> bool {
+        self.0.is_behind.load(Ordering::Relaxed)
+    }
+
+    /// Returns how often the receiver has now fallen behind, if it just did.
+    pub(crate) fn set_behind(&self, is_behind: bool) -> Option<u64> {
+        (!self.0.is_behind.swap(is_behind, Ordering::Relaxed) && is_behind).then(|| {
+            let mut state = self.state();
+            state.times_behind += 1;
+            state.times_behind
+        })
+    }
+
+    pub(crate) fn count(&self, reception: &Reception) {
+        if self.0.is_healthy.swap(reception.is_intact(), Ordering::Relaxed)
+            && !reception.is_intact()
+        {
+            self.excerpt().renew();
+        }
+        let state = &mut *self.state();
+        let arrival = &reception.arrival;
+        if arrival.inverted && !state.latest.as_ref().is_some_and(|latest| latest.inverted) {
+            tracing::info!("the spectrum is inverted (I and Q swapped); undoing it");
+        }
+        state.latest = Some(arrival.clone());
+        state.sums.snr_db += reception.snr_db;
+        state.sums.frequency += arrival.frequency;
+        state.sums.clock_ppm += arrival.clock_ppm;
+        let Some(packet) = &reception.packet else {
+            if !arrival.is_cut {
+                state.latest_failure = Some(arrival.clone());
+                state.failed_whole += 1;
+                state.sums.failed_snr_db += reception.snr_db;
+            }
+            state.failed_since += 1;
+            return state.failed += 1;
+        };
+        if matches!(packet.kind, Kind::Repair | Kind::Callsign) {
+            state.kind.get_or_insert(packet.kind);
+            return state.decoded += 1;
+        }
+        let expected = state
+            .expected
+            .filter(|expected| expected.id == packet.id && state.kind == Some(packet.kind));
+        let frames_of = |bytes: u64| bytes.div_ceil(arrival.mode.room().at(packet.offset) as u64);
+        let skipped = match (packet.kind, expected) {
+            (Kind::Pattern, Some(Expected { offset: next, .. })) => {
+                packet.offset.wrapping_sub(next) % PATTERN_CYCLE
+            }
+            (_, Some(Expected { offset: next, .. })) => {
+                frames_of(packet.offset.saturating_sub(next))
+            }
+            (Kind::Stream, None) => frames_of(packet.offset),
+            _ => 0,
+        };
+        state.missed += skipped.saturating_sub(std::mem::take(&mut state.failed_since));
+        let next = match packet.kind {
+            Kind::Pattern => packet.offset + 1,
+            _ => packet.checksum.map_or(packet.end(), |_| 0),
+        };
+        state.expected = Some(Expected { id: packet.id, offset: next });
+        state.kind = Some(packet.kind);
+        state.decoded += 1;
+    }
+}
+
+impl State {
+    /// The mean Es/N0 of the whole frames that failed.
+    pub fn failed_snr_db(&self) -> f64 {
+        self.sums.failed_snr_db / self.failed_whole.max(1) as f64
+    }
+
+    pub fn report(&self) -> Report {
+        let heard = self.decoded + self.failed;
+        let refused = self.refused.as_ref().map_or(0, |refused| refused.count);
+        let mean = |sum: f64| (heard > 0).then(|| sum / heard as f64);
+        let survey = self.survey.as_ref();
+        let latest = self.latest.as_ref();
+        Report {
+            frames_found: heard + refused,
+            frames_decoded: self.decoded,
+            frames_lost: self.failed + self.missed + refused,
+            mode: latest.map(|latest| latest.mode.name().into()),
+            frame: latest.map(|latest| latest.mode.length()),
+            snr_db: mean(self.sums.snr_db),
+            frequency_offset: mean(self.sums.frequency),
+            clock_offset_ppm: mean(self.sums.clock_ppm),
+            spectrum_inverted: latest.is_some_and(|latest| latest.inverted),
+            samples: survey.map_or(0, |survey| survey.samples),
+            clipped_samples: survey.map_or(0, |survey| survey.clipped_samples),
+            level_dbfs: survey
+                .filter(|survey| survey.energy > 0.0)
+                .map(|survey| to_db(survey.energy / survey.samples as f64)),
+            times_behind: self.times_behind,
+            radio: self.radio,
+        }
+    }
+}
