@@ -275,6 +275,50 @@ fn radios_are_listed_and_a_missing_one_is_explained() {
 
     let error = Source::open(&Bench::new().settings("absent=1")).err().unwrap();
     assert!(matches!(&error, Error::Failed(text) if text.contains("no radio matches")), "{error}");
+    assert!(error.to_string().contains("plugged in"), "{error}");
+    let error = Source::open(&Settings::new("driver=gam_absent", 915e6)).err().unwrap().to_string();
+    assert!(error.contains("no module for 'gam_absent'") && !error.contains("plugged"), "{error}");
+}
+
+#[test]
+#[ignore = "run hw/test.sh"]
+fn a_clock_source_is_selected_and_must_lock() {
+    let bench = Bench::new();
+    let open = |quirks, name: &str| {
+        let mut settings = bench.settings(quirks);
+        settings.clock_source = Some(name.into());
+        Sink::open(&settings).map(drop).map_err(|error| error.to_string())
+    };
+    assert!(open("", "gpsdo").unwrap_err().contains("it offers internal, external"));
+    assert!(open("reference=0", "external").unwrap_err().contains("does not lock"));
+    assert_eq!(bench.last("active"), None);
+    assert_eq!(open("", "External"), Ok(()));
+    assert_eq!(bench.last("clock_source").unwrap(), "external");
+    assert_eq!(open("reference=0", "internal"), Ok(()));
+}
+
+#[test]
+#[ignore = "run hw/test.sh"]
+fn the_virtual_radios_gains_act_and_its_converter_clips() {
+    let bench = Bench::new();
+    let mut settings = bench.settings("gains=1");
+    settings.gain_db = Some(9.0);
+    let (mut sink, mut gain) = Sink::open_with_gain(&settings).unwrap();
+    for db in [9.0, 15.0] {
+        gain.set(db).unwrap();
+        sink.write(&[Complex32::new(0.4, -0.1); 10]).unwrap();
+        sink.flush().unwrap();
+    }
+    sink.finish().unwrap();
+    let air = bench.air();
+    let air = without_silence(&air);
+    assert!((air[0].re - 0.2).abs() < 1e-3 && air[air.len() - 1].re == 0.4, "{}", air[0]);
+
+    let bench = Bench::with_air(&[Complex32::new(0.4, -0.1)]);
+    let mut settings = bench.settings("gains=1,bits=4,loss_db=8");
+    settings.gain_db = Some(50.0);
+    let heard = receive(&mut Source::open(&settings).unwrap(), 1).unwrap();
+    assert_eq!(heard, [Complex32::new(1.0, -0.375)]);
 }
 
 /// The options for the virtual radio in the working directory.

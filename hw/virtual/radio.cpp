@@ -10,13 +10,14 @@
 #include <SoapySDR/Registry.hpp>
 
 #include <algorithm>
+#include <atomic>
 #include <chrono>
 #include <cmath>
 #include <complex>
 #include <deque>
 #include <fstream>
-#include <map>
 #include <mutex>
+#include <random>
 #include <stdexcept>
 #include <thread>
 
@@ -51,6 +52,56 @@ struct Every {
     bool operator()() { return n != 0 && ++calls % n == 0; }
 };
 
+// What the gains do with gains=1. At the modem's default gains, a sample passes unchanged.
+class Amplifiers {
+  public:
+    explicit Amplifiers(const Kwargs &args)
+        : act(number(args, "gains") != 0), bits(std::min<size_t>(number(args, "bits"), 24)),
+          path(amplitude(double(number(args, "boost_db")) - double(number(args, "loss_db")))),
+          noise_rms(args.count("noise_db") ? amplitude(-double(number(args, "noise_db"))) : 0),
+          saturation(args.count("saturate_db") ? amplitude(number(args, "saturate_db")) : 0) {}
+
+    // A Rapp amplifier of smoothness 2 follows the gain.
+    void send(std::vector<Sample> &samples, double gain_db) const {
+        if (!act) return;
+        const float gain = amplitude(gain_db - DEFAULT_TX_DB);
+        for (Sample &x : samples) {
+            x *= gain;
+            const float drive = saturation > 0 ? std::norm(x) / (saturation * saturation) : 0;
+            x /= std::sqrt(std::sqrt(1 + drive * drive));
+        }
+    }
+
+    // The noise comes before the gain, and the converter after it.
+    void receive(Sample *samples, size_t count, double gain_db) {
+        if (!act) return;
+        const float gain = amplitude(gain_db - DEFAULT_RX_DB);
+        for (size_t i = 0; i < count; i++) {
+            const Sample noise = noise_rms > 0 ? Sample(normal(rng), normal(rng)) : Sample();
+            const Sample x = (samples[i] * path + noise * noise_rms) * gain;
+            samples[i] = {convert(x.real()), convert(x.imag())};
+        }
+    }
+
+  private:
+    static constexpr double DEFAULT_TX_DB = 15, DEFAULT_RX_DB = 30;
+
+    static float amplitude(double db) { return float(std::pow(10, db / 20)); }
+
+    float convert(float value) const {
+        const float held = std::clamp(value, -1.0f, 1.0f);
+        if (bits == 0) return held;
+        const float steps = float(1 << (bits - 1));
+        return std::round(held * steps) / steps;
+    }
+
+    const bool act;
+    const size_t bits;
+    const float path, noise_rms, saturation;
+    std::mt19937 rng{1};
+    std::normal_distribution<float> normal{0, std::sqrt(0.5f)};
+};
+
 // One direction's stream.
 struct Flow {
     std::fstream air;
@@ -74,7 +125,8 @@ class Radio : public SoapySDR::Device {
           honours_bursts(number(args, "bursts", 1) != 0), transmits(number(args, "tx", 1) != 0),
           leaves_gaps(number(args, "gaps") != 0), duplex(number(args, "duplex", 1) != 0),
           times_out{number(args, "timeout_every")}, overflows{number(args, "overflow_every")},
-          underflows{number(args, "underflow_every")} {
+          underflows{number(args, "underflow_every")}, amplifiers(args),
+          has_reference(number(args, "reference", 1) != 0) {
         if (args.count("log") != 0) log.open(text(args, "log"), std::ios::app);
         log.precision(15);
     }
@@ -93,11 +145,18 @@ class Radio : public SoapySDR::Device {
     void setGainMode(int, size_t, bool automatic) override { note("agc", automatic); }
     Names listGains(int, size_t) const override { return {"RF", "IF"}; }
     Range getGainRange(int, size_t, const std::string &) const override { return {0, 30}; }
-    void setGain(int, size_t, const std::string &stage, double db) override {
-        note(stage, gains_db[stage] = db);
+    void setGain(int direction, size_t, const std::string &stage, double db) override {
+        gains_db[direction == SOAPY_SDR_RX][stage == "IF"] = db;
+        note(stage, db);
     }
-    double getGain(int, size_t, const std::string &stage) const override {
-        return gains_db.at(stage);
+    double getGain(int direction, size_t, const std::string &stage) const override {
+        return gains_db[direction == SOAPY_SDR_RX][stage == "IF"];
+    }
+
+    Names listClockSources() const override { return {"internal", "external"}; }
+    void setClockSource(const std::string &name) override { note("clock_source", name); }
+    std::string readSensor(const std::string &) const override {
+        return has_reference ? "true" : "false";
     }
 
     RangeList getFrequencyRange(int, size_t) const override { return {{50e6, 6e9}}; }
@@ -162,13 +221,18 @@ class Radio : public SoapySDR::Device {
         if (const int fault = obstacle(rx, timeout_us)) return fault;
         const size_t count = std::min(wanted, most_per_call);
         auto *samples = static_cast<Sample *>(buffers[0]);
-        if (!hear_path.empty()) return hear(samples, count);
+        if (!hear_path.empty()) {
+            const int heard = hear(samples, count);
+            amplifiers.receive(samples, heard, total_gain_db(SOAPY_SDR_RX));
+            return heard;
+        }
         const double behind_s = -ahead_s(rx, 0);
         if (paced && behind_s > ring_ms * 1e-3) return lose(size_t(behind_s * rate_hz / 2));
         if (!wait(ahead_s(rx, count), timeout_us)) return SOAPY_SDR_TIMEOUT;
         if (overflows()) return lose(mtu);
         rx.air.read(reinterpret_cast<char *>(samples), count * sizeof(Sample));
         std::fill(samples + rx.air.gcount() / sizeof(Sample), samples + count, Sample());
+        amplifiers.receive(samples, count, total_gain_db(SOAPY_SDR_RX));
         rx.moved += count;
         return int(count);
     }
@@ -210,6 +274,10 @@ class Radio : public SoapySDR::Device {
     template <typename Value> void note(const std::string &name, const Value &value) {
         const std::lock_guard<std::mutex> lock(logging);
         log << name << ' ' << value << std::endl;
+    }
+
+    double total_gain_db(int direction) const {
+        return getGain(direction, 0, "RF") + getGain(direction, 0, "IF");
     }
 
     static float wrap(float value) { return std::abs(value) <= 1 ? value : std::remainder(value, 2.0f); }
@@ -273,7 +341,8 @@ class Radio : public SoapySDR::Device {
     // Sends the queue to the air, but for its newest `keep` samples.
     void radiate(size_t keep) {
         if (queue.size() <= keep) return;
-        const std::vector<Sample> oldest(queue.begin(), queue.end() - keep);
+        std::vector<Sample> oldest(queue.begin(), queue.end() - keep);
+        amplifiers.send(oldest, total_gain_db(SOAPY_SDR_TX));
         queue.erase(queue.begin(), queue.end() - keep);
         tx.air.write(reinterpret_cast<const char *>(oldest.data()), oldest.size() * sizeof(Sample));
         tx.air.flush();
@@ -283,9 +352,12 @@ class Radio : public SoapySDR::Device {
     const size_t mtu, most_per_call, queue_samples, ring_ms, clock_hz, tune_step_hz, vanish_after;
     const bool vanishes_loudly, paced, honours_bursts, transmits, leaves_gaps, duplex;
     Every times_out, overflows, underflows;
+    Amplifiers amplifiers;
+    const bool has_reference;
 
     double frequency_hz = 100e6, rate_hz = 1e6, bandwidth_hz = 1e6;
-    std::map<std::string, double> gains_db{{"RF", 0}, {"IF", 0}};
+    // To transmit and to receive; RF and IF.
+    std::atomic<double> gains_db[2][2]{};
     Flow rx, tx;
     std::mutex logging;
     std::ofstream log;

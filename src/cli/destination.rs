@@ -75,6 +75,7 @@ fn describe_kind(kind: Kind) -> &'static str {
         Kind::Repair => "only repair packets were heard, too few to rebuild anything",
         Kind::Tunnel => "the signal is one direction of a two-way link; answer it with gam link",
         Kind::Callsign => "only a call sign was heard",
+        Kind::Survey => "the signal is a survey; hear it with gam survey",
         Kind::Unknown => "the signal carries a payload of a later release; upgrade gam",
     }
 }

@@ -24,12 +24,10 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let mut devices = radio::devices(args.filter.as_deref().unwrap_or_default())?;
+    let filter = args.filter.as_deref().unwrap_or_default();
+    let mut devices = radio::devices(filter)?;
     if devices.is_empty() {
-        tracing::warn!(
-            "no radio found; check the cable, and that its SoapySDR module is installed (Debian: \
-             soapysdr-module-hackrf, -uhd or -rtlsdr)"
-        );
+        tracing::warn!("{}", radio::why_no_device(filter)?);
     }
     // One busy radio should not hide the others.
     let mut probed = Ok(());

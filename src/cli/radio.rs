@@ -32,6 +32,9 @@ pub struct Args {
     /// How fast the radio's clock runs; corrects carrier and sample rate
     #[arg(long, value_parser = finite, allow_hyphen_values = true, requires = "device")]
     pub ppm: Option<f64>,
+    /// The reference for the radio's clock, such as external for a 10 MHz input, or gpsdo
+    #[arg(long, value_name = "NAME", requires = "device")]
+    pub clock_source: Option<String>,
     /// Tune this far below the signal; 0 tunes onto it [default: clear of the DC spike]
     #[arg(long, value_name = "HZ", value_parser = si, allow_hyphen_values = true)]
     #[arg(requires = "device")]
@@ -75,6 +78,7 @@ impl Args {
             antenna: self.antenna.clone(),
             bandwidth_hz: self.bandwidth,
             clock_ppm: self.ppm.unwrap_or(0.0),
+            clock_source: self.clock_source.clone(),
             shift_hz: self.tune_offset,
             channel: self.device_channel.unwrap_or(0),
         })

@@ -20,8 +20,15 @@ const POSITION_BITS: usize = 17;
 const LONG_OFFSET_BYTES: usize = 4;
 const PADDING_MARK: u8 = 0x80;
 /// By their numbers on the air.
-const KINDS: [Kind; 6] =
-    [Kind::Stream, Kind::Datagrams, Kind::Pattern, Kind::Repair, Kind::Tunnel, Kind::Callsign];
+const KINDS: [Kind; 7] = [
+    Kind::Stream,
+    Kind::Datagrams,
+    Kind::Pattern,
+    Kind::Repair,
+    Kind::Tunnel,
+    Kind::Callsign,
+    Kind::Survey,
+];
 
 /// The bytes of a block that are not payload.
 pub const fn header_bytes(air: AirFormat) -> usize {
@@ -75,6 +82,8 @@ pub enum Kind {
     Tunnel,
     /// The station's call sign, as text.
     Callsign,
+    /// A survey's plan, and how far it has come.
+    Survey,
     /// Something from a later release.
     Unknown,
 }

@@ -12,6 +12,10 @@ pub fn connect(_address: &Address) -> Result<Box<dyn Hardware>> {
     Err(missing())
 }
 
+pub fn has_module(_address: &Address) -> bool {
+    false
+}
+
 fn missing() -> Error {
     Error::Failed(
         "this build has no radio support; install SoapySDR (Debian: libsoapysdr-dev and the \

@@ -42,6 +42,11 @@ pub fn devices(filter: &str) -> Result<Vec<Device>> {
     Ok(backend::enumerate(&filter.parse()?)?.into_iter().map(describe).collect())
 }
 
+/// Why [`devices`] found nothing for this filter, with the remedy.
+pub(crate) fn why_no_device(filter: &str) -> Result<String> {
+    Ok(super::setup::why_none_matches(&filter.parse()?))
+}
+
 impl Device {
     /// Opens the radio, without starting a stream, to fill in `receive` and `transmit`.
     pub fn probe(&mut self) -> Result<()> {

@@ -15,6 +15,10 @@ const USRP_PACKET_SAMPLES: f64 = 2040.0;
 const SHORT_QUEUE_S: f64 = 0.025;
 /// LimeSuite's queue, and a margin for the USB transfers behind it.
 const LIME_QUEUE_SAMPLES: usize = (4 << 20) + (1 << 18);
+/// The driver's ring of 15 transfers, 4 on the USB, and one each in the radio and in the sink.
+const HACKRF_QUEUE_SAMPLES: f64 = 21.0 * 131_072.0;
+/// Several times the default queue of a Pluto or a bladeRF.
+const OTHER_QUEUE_SAMPLES: f64 = 1_048_576.0;
 
 /// How much the driver queues for transmission.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -32,6 +36,7 @@ pub enum Family {
     RtlSdr,
     Lime,
     Pluto,
+    BladeRf,
     Other,
 }
 
@@ -57,6 +62,7 @@ impl Family {
             "rtlsdr" => Some(Self::RtlSdr),
             "lime" | "limesuiteng" => Some(Self::Lime),
             "plutosdr" => Some(Self::Pluto),
+            "bladerf" => Some(Self::BladeRf),
             _ => None,
         };
         names.into_iter().flatten().find_map(known).unwrap_or(Self::Other)
@@ -92,6 +98,30 @@ impl Family {
             }
             _ => None,
         }
+    }
+
+    /// The largest I or Q that may be sent. A bladeRF's driver multiplies by 2048 for a converter
+    /// that ends at 2047, so +1.0 would wrap round.
+    pub fn full_scale(self) -> f32 {
+        if self == Self::BladeRf { 2047.0 / 2048.0 } else { 1.0 }
+    }
+
+    /// The bits of the receiver's converter.
+    pub fn converter_bits(self) -> u32 {
+        if matches!(self, Self::HackRf | Self::RtlSdr) { 8 } else { 12 }
+    }
+
+    /// The longest that a written sample waits in the [long queue](Queue::Long) of a radio that
+    /// was opened with `address`.
+    pub fn queue_s(self, address: &Address, sample_rate_hz: f64) -> f64 {
+        let packets = address.get("num_send_frames").and_then(|count| count.parse().ok());
+        let samples = match self {
+            Self::HackRf => HACKRF_QUEUE_SAMPLES,
+            Self::Usrp => (packets.unwrap_or(USRP_PACKETS) + 32) as f64 * USRP_PACKET_SAMPLES,
+            Self::Lime => LIME_QUEUE_SAMPLES as f64,
+            _ => OTHER_QUEUE_SAMPLES,
+        };
+        samples / sample_rate_hz
     }
 
     /// The setting that puts power on the antenna port.
@@ -131,7 +161,7 @@ impl Family {
                 Padding { lead_mtus: 1, drain_mtus: 1, confirmation: 2 * confirmation, ..other }
             }
             Self::Lime => Padding { drain_samples: LIME_QUEUE_SAMPLES, ..other },
-            Self::RtlSdr | Self::Pluto | Self::Other => other,
+            Self::RtlSdr | Self::Pluto | Self::BladeRf | Self::Other => other,
         }
     }
 }

@@ -6,7 +6,7 @@
 
 use super::family::{AMPLIFIER, Family};
 use super::hardware::{Direction, Gains, StageGain};
-use super::{Capabilities, Settings, Stage};
+use super::{Capabilities, Settings, Span, Stage};
 use crate::error::require;
 use crate::{Error, Result};
 
@@ -31,6 +31,20 @@ pub fn achieved_db(tuner: Option<&str>, stage: &str, read_back_db: f64) -> f64 {
     f64::from(R82XX_GAINS[step.unwrap_or(R82XX_GAINS.len() - 1)]) / 10.0
 }
 
+/// The overall gain when none is given.
+pub fn default_db(family: Family, direction: Direction, range: Span) -> f64 {
+    match (family, direction) {
+        (Family::HackRf, Direction::Receive) => 32.0,
+        (Family::HackRf, Direction::Transmit) => 20.0,
+        (Family::Pluto, Direction::Transmit) => (range.max - PLUTO_ATTENUATION_DB).max(range.min),
+        // The output of an unknown transmitter may be high.
+        (Family::Lime | Family::BladeRf | Family::Other, Direction::Transmit) => {
+            range.min + ((range.max - range.min) / 4.0).round()
+        }
+        _ => range.min + ((range.max - range.min) / 2.0).round(),
+    }
+}
+
 pub fn choose(
     settings: &Settings,
     family: Family,
@@ -46,16 +60,7 @@ pub fn choose(
             range.max
         );
     }
-    let overall_db = settings.gain_db.unwrap_or(match (family, direction) {
-        (Family::HackRf, Direction::Receive) => 32.0,
-        (Family::HackRf, Direction::Transmit) => 20.0,
-        (Family::Pluto, Direction::Transmit) => (range.max - PLUTO_ATTENUATION_DB).max(range.min),
-        // The output of an unknown transmitter may be high.
-        (Family::Lime | Family::Other, Direction::Transmit) => {
-            range.min + ((range.max - range.min) / 4.0).round()
-        }
-        _ => range.min + ((range.max - range.min) / 2.0).round(),
-    });
+    let overall_db = settings.gain_db.unwrap_or(default_db(family, direction, range));
     let mut gains = Gains::default();
     if family == Family::HackRf {
         gains.set(AMPLIFIER, 0.0);

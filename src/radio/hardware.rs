@@ -40,12 +40,17 @@ pub trait Hardware {
     fn capabilities(&self, direction: Direction, channel: usize) -> Result<Capabilities>;
     /// Whether it can receive while this channel transmits.
     fn is_full_duplex(&self, channel: usize) -> bool;
+    /// The names of the references that its clock can follow.
+    fn clock_sources(&self) -> Result<Vec<String>>;
+    fn set_clock_source(&self, name: &str) -> Result<()>;
+    /// Whether the clock has locked to its reference, if the driver can tell.
+    fn is_clock_locked(&self) -> Option<bool>;
     /// The radio stays open while any of its ports or streams lives.
     fn port(&self, direction: Direction, channel: usize) -> Box<dyn Port>;
 }
 
 /// One channel in one direction. Setters return what the driver reads back.
-pub trait Port {
+pub trait Port: Send {
     fn set_sample_rate(&self, hz: f64) -> Result<f64>;
     fn set_bandwidth(&self, hz: f64) -> Result<f64>;
     /// A non-zero `lo_offset_hz` asks the radio to move its oscillator and shift the signal back.

@@ -24,6 +24,7 @@ mod counters;
 mod devices;
 mod duplex;
 mod family;
+mod gain_control;
 mod gains;
 mod hardware;
 mod pump;
@@ -36,8 +37,10 @@ mod watchdog;
 
 pub use capabilities::{Capabilities, Span, Stage};
 pub use counters::Counters;
+pub(crate) use devices::why_no_device;
 pub use devices::{Device, devices};
 pub use duplex::Duplex;
+pub use gain_control::GainControl;
 pub use settings::{DEFAULT_SYMBOL_RATE_HZ, Settings};
 pub use sink::Sink;
 pub use source::Source;

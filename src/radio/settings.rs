@@ -34,6 +34,8 @@ pub struct Settings {
     pub bandwidth_hz: Option<f64>,
     /// How fast the radio's clock runs, within ±1000. Both carrier and sample rate are corrected.
     pub clock_ppm: f64,
+    /// The reference that the radio's clock follows, such as `external` for a 10 MHz input.
+    pub clock_source: Option<String>,
     /// How far below the signal to tune; 0 tunes onto it. By default it is just enough to clear
     /// the DC spike, where the band has room.
     pub shift_hz: Option<f64>,
@@ -57,6 +59,7 @@ impl Settings {
             antenna: None,
             bandwidth_hz: None,
             clock_ppm: 0.0,
+            clock_source: None,
             shift_hz: None,
             channel: 0,
         }

@@ -3,6 +3,8 @@
 //! The order matters: a change of rate resets the filter, and the rate that the radio grants
 //! decides how much room there is for tuning aside. Nothing streams until all of it has passed.
 
+use std::time::{Duration, Instant};
+
 use tracing::{info, warn};
 
 use super::address::Address;
@@ -12,6 +14,9 @@ use super::hardware::{Direction, Hardware, Port};
 use super::{Capabilities, Settings, Tuning, backend, gains, tuning};
 use crate::error::require;
 use crate::{Error, Result};
+
+/// How long a clock may take to lock to its reference.
+const LOCKING: Duration = Duration::from_secs(2);
 
 /// A radio that has been found, and not yet opened.
 pub struct Found {
@@ -24,6 +29,8 @@ pub struct Found {
 pub struct Radio {
     pub hardware: Box<dyn Hardware>,
     pub family: Family,
+    /// The arguments that opened it.
+    pub address: Address,
     pub details: Address,
 }
 
@@ -53,11 +60,7 @@ impl Found {
             warn!("several radios match, and the first is used; they are {}", all.join(" and "));
         }
         let Some(details) = found.into_iter().next() else {
-            let driver = address.get("driver").unwrap_or_default();
-            return Err(Error::Failed(format!(
-                "no radio matches {address}; check that it is plugged in, that no other program \
-                 is using it, and that SoapySDR has a module for '{driver}'"
-            )));
+            return Err(Error::Failed(why_none_matches(&address)));
         };
         Ok(Self { address, details })
     }
@@ -71,8 +74,31 @@ impl Found {
         );
         let hardware = backend::connect(&self.address)?;
         let family = Family::of(&self.address, &hardware.driver_key());
-        Ok(Radio { hardware, family, details: self.details })
+        Ok(Radio { hardware, family, address: self.address, details: self.details })
     }
+}
+
+/// Tells a driver that is not installed from a radio that is not plugged in.
+pub fn why_none_matches(address: &Address) -> String {
+    let Some(driver) = address.get("driver") else {
+        return "no radio found; check the cable, and name a driver, such as driver=hackrf, to \
+                learn whether its SoapySDR module is installed"
+            .into();
+    };
+    if backend::has_module(address) {
+        return format!(
+            "no radio matches {address}, though SoapySDR has the module; check that the radio is \
+             plugged in, that you may use it, and that no other program is using it"
+        );
+    }
+    let remedy = match driver {
+        "hackrf" | "uhd" | "rtlsdr" | "bladerf" | "airspy" => {
+            format!("install it (Debian: soapysdr-module-{driver})")
+        }
+        "lime" => "install it (Debian: soapysdr-module-lms7)".into(),
+        _ => "install it, or correct the name: the usual ones are hackrf, uhd and rtlsdr".into(),
+    };
+    format!("no radio matches {address}, since SoapySDR has no module for '{driver}'; {remedy}")
 }
 
 /// HackRF's own tools take the last digits of a serial number, but its driver wants all 32. This
@@ -112,13 +138,17 @@ impl Radio {
         );
         let radio = family.correct(self.hardware.capabilities(direction, channel)?);
         let gains = gains::choose(settings, family, direction, &radio)?;
-        let antenna = settings.antenna.as_deref().map(|name| antenna(&radio, name)).transpose()?;
+        let antenna = settings.antenna.as_deref();
+        let antenna = antenna.map(|name| pick(&radio.antennas, name, "antenna")).transpose()?;
         // Released programs know this message by the option's name.
         require!(
             !settings.bias || family.bias_setting().is_some(),
             "--bias is only for a HackRF or an RTL-SDR, and {label} is neither"
         );
 
+        if let Some(name) = &settings.clock_source {
+            self.follow_clock(name)?;
+        }
         let mut port = self.hardware.port(direction, channel);
         if let Some(name) = antenna {
             port.set_antenna(name)?;
@@ -144,14 +174,37 @@ impl Radio {
         );
         Ok(Ready { port, family, tuning, label })
     }
+
+    /// Selects the clock's reference, and waits until the clock has locked to it.
+    fn follow_clock(&self, name: &str) -> Result<()> {
+        require!(
+            self.family != Family::HackRf,
+            "a HackRF has no clock source to select: it follows 10 MHz at CLKIN by itself, if \
+             that is there when it starts; leave the clock source out"
+        );
+        let offered = self.hardware.clock_sources()?;
+        let name = pick(&offered, name, "clock source")?;
+        self.hardware.set_clock_source(name)?;
+        // A USRP that runs on its own crystal reports no lock.
+        let deadline = Instant::now() + LOCKING;
+        while name != "internal" && self.hardware.is_clock_locked() == Some(false) {
+            if Instant::now() > deadline {
+                return Err(Error::Failed(format!(
+                    "the clock does not lock to the source '{name}'; check the reference and its cable"
+                )));
+            }
+            std::thread::sleep(Duration::from_millis(20));
+        }
+        Ok(())
+    }
 }
 
-fn antenna<'a>(radio: &'a Capabilities, name: &str) -> Result<&'a str> {
-    let found = radio.antennas.iter().find(|antenna| antenna.eq_ignore_ascii_case(name));
+/// The driver's spelling of one of the names that it offers for a `part` of the radio.
+fn pick<'a>(offered: &'a [String], name: &str, part: &str) -> Result<&'a str> {
+    let found = offered.iter().find(|offer| offer.eq_ignore_ascii_case(name));
     found.map(String::as_str).ok_or_else(|| {
-        let names =
-            if radio.antennas.is_empty() { "none".into() } else { radio.antennas.join(", ") };
-        Error::Usage(format!("this radio has no antenna '{name}'; it offers {names}"))
+        let names = if offered.is_empty() { "none".into() } else { offered.join(", ") };
+        Error::Usage(format!("this radio has no {part} '{name}'; it offers {names}"))
     })
 }
 

@@ -53,6 +53,8 @@ pub struct Sink {
     output: Box<dyn Output>,
     tuning: Tuning,
     padding: Padding,
+    /// The largest I or Q that the driver takes.
+    full_scale: f32,
     counters: Counters,
     watchdog: Watchdog,
     /// Less than one transfer, between calls.
@@ -74,7 +76,8 @@ impl Sink {
 
     pub(super) fn start(ready: setup::Ready, queue: Queue) -> Result<Self> {
         let output = ready.port.start_transmitting(ready.family.stream_arguments(queue))?;
-        Self::lead_in(output, ready.label, ready.tuning, ready.family.padding())
+        let sink = Self::lead_in(output, ready.label, ready.tuning, ready.family.padding())?;
+        Ok(Self { full_scale: ready.family.full_scale(), ..sink })
     }
 
     fn lead_in(
@@ -88,6 +91,7 @@ impl Sink {
             output,
             tuning,
             padding,
+            full_scale: 1.0,
             counters: Counters::default(),
             watchdog: Watchdog::new(label, mtu, tuning.sample_rate_hz),
             pending: Vec::with_capacity(mtu),
@@ -120,6 +124,7 @@ impl Sink {
         while !samples.is_empty() {
             let (piece, rest) = samples.split_at(self.room().min(samples.len()));
             let start = self.pending.len();
+            let limit = |value| limit(value, self.full_scale);
             self.pending.extend(piece.iter().map(|x| Complex32::new(limit(x.re), limit(x.im))));
             let changed = piece.iter().zip(&self.pending[start..]).filter(|(x, y)| x != y);
             self.counters.clipped += changed.count() as u64;
@@ -263,8 +268,8 @@ impl Sink {
 }
 
 /// Past full scale, a HackRF's driver wraps round to the opposite sign.
-fn limit(value: f32) -> f32 {
-    if value.is_nan() { 0.0 } else { value.clamp(-1.0, 1.0) }
+fn limit(value: f32, full_scale: f32) -> f32 {
+    if value.is_nan() { 0.0 } else { value.clamp(-full_scale, full_scale) }
 }
 
 #[cfg(test)]

@@ -37,6 +37,12 @@ pub fn connect(address: &Address) -> Result<Box<dyn Hardware>> {
     Ok(Box::new(device))
 }
 
+/// For an address that matches no radio. SoapySDR's crate cannot list the modules, but opening
+/// fails in the library's own words only if no module took the call.
+pub fn has_module(address: &Address) -> bool {
+    !Device::new(to_args(address)).is_err_and(|error| error.message.contains("make() no match"))
+}
+
 /// Left alone, SoapySDR prints colour codes and bare letters on standard error.
 fn redirect_log() {
     static ONCE: Once = Once::new();
@@ -108,6 +114,18 @@ impl Hardware for Device {
 
     fn is_full_duplex(&self, channel: usize) -> bool {
         self.full_duplex(soapysdr::Direction::Tx, channel).unwrap_or(false)
+    }
+
+    fn clock_sources(&self) -> Result<Vec<String>> {
+        self.list_clock_sources().map_err(cannot("list the clock sources"))
+    }
+
+    fn set_clock_source(&self, name: &str) -> Result<()> {
+        Device::set_clock_source(self, name).map_err(cannot("select the clock source"))
+    }
+
+    fn is_clock_locked(&self) -> Option<bool> {
+        self.read_sensor("ref_locked").ok()?.parse().ok()
     }
 
     fn port(&self, direction: Direction, channel: usize) -> Box<dyn Port> {
