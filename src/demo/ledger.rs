@@ -9,6 +9,7 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use super::picture;
+use crate::frame::Room;
 
 /// Longer than any frame takes through the link.
 const OVERDUE: Duration = Duration::from_secs(1);
@@ -41,9 +42,11 @@ impl Ledger {
         Self { in_flight, offset: 0, heard_at: Instant::now(), lost: 0, picture }
     }
 
-    /// The next frame's part of the picture.
-    pub fn send(&mut self, original: &[u8], bytes: usize) -> Vec<u8> {
+    /// The next frame's part of the picture. It fills the packet exactly, so that the packets'
+    /// offsets are those listed here.
+    pub fn send(&mut self, original: &[u8], room: Room) -> Vec<u8> {
         let offset = self.offset;
+        let bytes = room.at(offset);
         self.in_flight.push_back(Sent { offset, bytes, at: Instant::now() });
         self.offset += bytes as u64;
         places(offset, bytes).map(|at| original[at]).collect()
@@ -84,17 +87,46 @@ impl Ledger {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::frame::{AirFormat, Feed, FrameLength, Framer, Mode, Packet};
 
     #[test]
     fn failed_and_missed_frames_are_each_lost_once_and_left_black() {
         let mut ledger = Ledger::new();
         let original = vec![7; picture::BYTES];
         ledger.picture.fill(1);
-        let frames: Vec<_> = (0..4).map(|_| ledger.send(&original, 2)).collect();
+        let room = Room { air: AirFormat::V1, payload_bytes: 2 };
+        let frames: Vec<_> = (0..4).map(|_| ledger.send(&original, room)).collect();
         ledger.receive(Some((0, &frames[0])));
         ledger.receive(None);
         ledger.receive(Some((6, &frames[3])));
         assert_eq!(ledger.settle(), 2);
         assert_eq!(ledger.picture[..9], [7, 7, 0, 0, 0, 0, 7, 7, 1]);
+    }
+
+    #[test]
+    fn the_picture_stays_whole_through_changes_at_any_offset() {
+        const AIR: AirFormat = AirFormat::V2Spread;
+        let modes = [
+            ("pb-5", FrameLength::Normal),
+            ("pb-1", FrameLength::Short),
+            ("pb-3.5", FrameLength::Medium),
+        ]
+        .map(|(name, length)| Mode::named_in(name, length, AIR).unwrap());
+        let original: Vec<u8> = (0..picture::BYTES).map(|at| (at % 251 + 1) as u8).collect();
+        let mut ledger = Ledger::new();
+        ledger.picture.clone_from(&original);
+        let mut framer = Framer::new(modes[0].clone(), 0, false);
+        for (change, mode) in modes.iter().cycle().take(300).enumerate() {
+            framer.process(Feed::Mode(mode.clone()), &mut |_, _| panic!("bytes were left over"));
+            for _ in 0..=change % 7 {
+                let bytes = ledger.send(&original, mode.room());
+                framer.process(Feed::Bytes(bytes), &mut |_, block| {
+                    let packet = Packet::open(&block, AIR).unwrap();
+                    ledger.receive(Some((packet.offset, &packet.data)));
+                });
+                assert!(ledger.in_flight.is_empty(), "change {change}");
+            }
+            assert!(ledger.picture == original && ledger.settle() == 0, "change {change}");
+        }
     }
 }

@@ -76,7 +76,7 @@ impl Sender {
         }
         self.steer(settings.channel)?;
         self.pace.spend(&self.mode);
-        Ok(Feed::Bytes(self.shared.next_bytes(self.role, self.mode.payload_bytes())))
+        Ok(Feed::Bytes(self.shared.next_bytes(self.role, self.mode.room())))
     }
 
     fn steer(&mut self, asked: Impairments) -> Result<()> {

@@ -7,6 +7,7 @@ use super::{Settings, lock, picture};
 use crate::Result;
 use crate::error::require;
 use crate::instruments::meter::Meter;
+use crate::frame::Room;
 
 /// Which of the two links.
 #[derive(Clone, Copy)]
@@ -51,8 +52,8 @@ impl Shared {
         Ok(settings.clone())
     }
 
-    pub fn next_bytes(&self, role: Role, bytes: usize) -> Vec<u8> {
-        lock(self.ledger(role)).send(&lock(&self.original), bytes)
+    pub fn next_bytes(&self, role: Role, room: Room) -> Vec<u8> {
+        lock(self.ledger(role)).send(&lock(&self.original), room)
     }
 
     /// Both pictures as received.

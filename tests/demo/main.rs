@@ -38,6 +38,30 @@ fn a_picture_crosses_both_links_and_between_the_thresholds_only_the_spiral() {
 }
 
 #[test]
+fn a_new_picture_arrives_whole_after_changes_of_mode_and_frame() {
+    let demo = Server::gam(&["demo", "--snr", "35"]);
+    let changes = [
+        ["pb-7", "short"],
+        ["pb-6", "medium"],
+        ["pb-5", "short"],
+        ["pb-6", "normal"],
+        ["pb-5", "medium"],
+        ["pb-7", "normal"],
+    ];
+    for (round, changes) in changes.chunks(2).enumerate() {
+        for [mode, frame] in changes {
+            let decoded = count(&demo, "link", "frames_decoded");
+            demo.post("/controls", json!({"mode": mode, "frame": frame})).json();
+            wait_until("frames arrive", || count(&demo, "link", "frames_decoded") > decoded + 2);
+        }
+        let picture: Vec<u8> =
+            (round..round + PICTURE_BYTES).map(|at| (at % 251 + 1) as u8).collect();
+        assert_eq!(demo.request("POST", "/picture", &picture).status, 200);
+        wait_until("both have it", || demo.get("/picture").body == picture.repeat(2));
+    }
+}
+
+#[test]
 fn clicks_ruin_frames_only_while_spreading_is_off() {
     let demo = Server::gam(&["demo", "--snr", "19", "--impulses", "5:5k", "--echo", "6:-12"]);
     let has = |fer: f64| state(&demo)["link"]["fer"] == fer;
