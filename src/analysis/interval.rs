@@ -11,6 +11,8 @@
 const TAIL: f64 = 0.025;
 /// Fewer damaged frames than this do not show how bad one can be.
 const FEW_FRAMES: u64 = 10;
+/// Keeps a whole number whole when it is rounded up or down.
+const ROUNDING: f64 = 1e-6;
 
 /// The interval for the probability of an error, given so many in independent trials.
 pub fn binomial_interval(errors: u64, trials: u64) -> (f64, f64) {
@@ -50,6 +52,41 @@ pub fn burst_interval(errors: impl Iterator<Item = u64>, frames: u64, trials: u6
         binomial_interval(bursts as u64, (bursts * trials as f64 / sum).round() as u64)
     };
     (with(mean).0.min(rate), with(worst).1.max(rate + unseen).min(1.0))
+}
+
+/// The interval for an error rate when only whole draws of a channel are independent, and the next
+/// draw may be worse than any so far. `errors` holds each draw's count, and may leave out the
+/// zeros; `trials` is the total over all `draws`, and no draw's rate is above `worst`.
+///
+/// Each end adds one draw at its own extreme, and weights all of them as a flat Dirichlet
+/// distribution does. Their mean then has the variance s²/(n + 2), where s² is the variance of the
+/// n + 1 rates, and the end is a quantile of the beta distribution with those two moments. If
+/// every draw is lost whole or not at all, this is Clopper and Pearson's interval for the draws.
+pub fn draw_interval(errors: &[u64], draws: u64, trials: u64, worst: f64) -> (f64, f64) {
+    if trials == 0 {
+        return (0.0, 1.0);
+    }
+    let n = draws as f64;
+    let rates = errors.iter().map(|&count| count as f64 * n / trials as f64);
+    let sum: f64 = rates.clone().sum();
+    let squares: f64 = rates.map(|rate| rate * rate).sum();
+    // The beta distribution's first parameter, rounded down, and the sum of both at the same mean.
+    let beta = |extreme: f64| {
+        let mean = (sum + extreme) / (n + 1.0);
+        let variance = ((squares + extreme * extreme) / (n + 1.0) - mean * mean) / (n + 2.0);
+        let total = mean * (1.0 - mean) / variance.max(f64::MIN_POSITIVE) - 1.0;
+        let first = ((mean * total).min(trials as f64) + ROUNDING).floor().max(1.0);
+        (first, first / mean)
+    };
+    let low = if sum > 0.0 {
+        let (first, total) = beta(0.0);
+        binomial_interval(first as u64, (total - 1.0 - ROUNDING).ceil() as u64).0
+    } else {
+        0.0
+    };
+    let (first, total) = beta(worst);
+    let high = binomial_interval(first as u64 - 1, (total - 1.0 + ROUNDING) as u64).1;
+    (low.min(sum / n), high.max(sum / n).min(1.0))
 }
 
 /// Bisects for where a tail that is large at `inside` falls to [`TAIL`].
@@ -164,6 +201,45 @@ mod tests {
             }
             assert!(burst >= 935, "{fer}: {burst}");
             assert!(binomial < 200, "{fer}: {binomial}");
+        }
+    }
+
+    #[test]
+    fn draws_that_are_lost_whole_count_as_single_trials() {
+        for (lost, draws) in [(0, 1), (1, 1), (0, 30), (1, 30), (17, 30), (30, 30), (100, 9000)] {
+            let found = draw_interval(&vec![512; lost], draws, 512 * draws, 1.0);
+            assert_eq!(found, binomial_interval(lost as u64, draws), "{lost} of {draws}");
+        }
+    }
+
+    /// A draw has a Rayleigh gain g, and each of its frames fails with the chance exp(−g·snr), so
+    /// the frame error rate is 1/(1 + snr).
+    #[test]
+    fn draw_intervals_cover_under_fading_at_either_stopping_rule() {
+        let mut rng = noise::seeded(3, 0);
+        for (snr, frames, most_draws, enough) in [
+            (0.1, 4, 250, 50),
+            (3.0, 4, 2500, 20),
+            (100.0, 4, 250, 50),
+            (30.0, 512, 2, 50),
+            (30.0, 512, 100, 10),
+        ] {
+            let mut hits = 0;
+            let mut width = 0.0;
+            for _ in 0..500 {
+                let mut errors = Vec::new();
+                let mut draws = 0;
+                while draws < most_draws && errors.len() < enough {
+                    let chance = rng.random::<f64>().powf(snr);
+                    let lost = Binomial::new(frames, chance).unwrap().sample(&mut rng);
+                    errors.extend((lost > 0).then_some(lost));
+                    draws += 1;
+                }
+                let interval = draw_interval(&errors, draws, draws * frames, 1.0);
+                hits += u32::from(covers(interval, 1.0 / (1.0 + snr)));
+                width += (interval.1 - interval.0) / 500.0;
+            }
+            assert!(hits >= 470 && (most_draws == 2 || width < 0.25), "{snr}: {hits}, {width}");
         }
     }
 }

@@ -25,12 +25,13 @@ mod spec;
 pub use finite_length::{normal_approximation_fer, normal_approximation_snr_db};
 pub use information::{capacity_bits, gap_db, level_rates, mutual_information, snr_db_for_rate};
 pub use interval::binomial_interval;
-pub(crate) use interval::burst_interval;
+pub(crate) use interval::{burst_interval, draw_interval};
 pub use monte_carlo::{
     Estimate, MAX_SAMPLES, SymbolErrors, estimate_information, estimate_pair_information,
     simulate_pair_ser, simulate_ser, simulate_ser_with_progress,
 };
 pub use optimise::{Formulation, Optimiser, Progress, power_polynomial};
+pub(crate) use recipe::fully_named;
 pub use recipe::{Kind, Mean, Recipe};
 pub use ser::{approximate_ser, bell_ser, disc_ser, union_bound_ser};
 pub use spec::{Alphabet, DesignSpec};

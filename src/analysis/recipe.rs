@@ -5,7 +5,8 @@ use std::str::FromStr;
 
 use super::{DesignSpec, Formulation, Optimiser, Progress};
 use crate::constellation::{
-    ConstantMagnitudePair, Constellation, Design, check_papr, check_size, first_within_papr,
+    ConstantMagnitudePair, Constellation, Design, MAX_NAME_CHARS, check_papr, check_size,
+    first_within_papr,
 };
 use crate::error::{DesignError, require};
 use crate::{Error, Result};
@@ -90,6 +91,23 @@ impl FromStr for Kind {
 
 fn names(kinds: &[Kind]) -> String {
     kinds.iter().map(|kind| kind.name()).collect::<Vec<_>>().join(", ")
+}
+
+/// Adds to a name that is only `KIND:N` the options that shaped the design, which its note lists.
+/// Files of release 0.1 lack them, and call uniform and shaped QAM alike.
+pub fn fully_named(design: Design) -> Design {
+    let name = || {
+        let (kind, points) = design.name().split_once(':')?;
+        let options =
+            design.note().strip_prefix(&format!("gam design {kind} --points {points} --"))?;
+        let is_optimised = kind.parse::<Kind>().ok()?.is_optimised();
+        let shaping =
+            options.split(" --").filter(|option| is_optimised || !option.starts_with("snr "));
+        let fields: String =
+            shaping.map(|option| format!(":{}", option.replacen(' ', "=", 1))).collect();
+        Some(design.name().chars().chain(fields.chars()).take(MAX_NAME_CHARS).collect::<String>())
+    };
+    name().and_then(|name| design.clone().with_name(&name).ok()).unwrap_or(design)
 }
 
 /// What to do about a spiral's small mean.
@@ -192,7 +210,8 @@ impl Recipe {
         self.degree.unwrap_or(3)
     }
 
-    /// Makes the design, named `KIND:N`. A search calls `report` at every evaluation.
+    /// Makes the design, named by its word, such as `qam:256:entropy=6.5`. A search calls `report`
+    /// at every evaluation.
     pub fn design(&self, report: &dyn Fn(Progress)) -> Result<Design> {
         self.check()?;
         let given = self.from.as_deref().map(|word| self.given(word, report)).transpose()?;
@@ -209,7 +228,7 @@ impl Recipe {
         }
         let design = Design::new(&format!("{}:{points}", self.kind), constellation)?;
         let note = format!("gam design {} --points {points}{}", self.kind, self.options());
-        Ok(design.with_note(&note).with_alternating_sign(self.mean == Mean::Alternate))
+        Ok(fully_named(design.with_note(&note)).with_alternating_sign(self.mean == Mean::Alternate))
     }
 
     /// Refuses what is impossible, and options that the kind would silently ignore.

@@ -54,6 +54,9 @@ impl DesignSpec {
             set(&mut recipe, word, option, value)?;
         }
         recipe.check()?;
+        if recipe.snr_db.is_some() && !kind.is_optimised() {
+            tracing::warn!("in '{word}', snr has no effect, since {kind} is not optimised for one");
+        }
         Ok(match kind {
             Kind::Pair => Self::Pair(recipe.pair()?),
             _ if kind.is_optimised() && recipe.snr_db.is_none() => Self::Adaptive(recipe),

@@ -32,6 +32,7 @@ mod power;
 mod preview;
 mod profile;
 mod sender;
+mod words;
 
 #[cfg(test)]
 mod tests;

@@ -30,7 +30,7 @@ Examples:
 pub struct Args {
     #[command(flatten)]
     recipe: super::recipe::Args,
-    /// The name in tables and legends [default: KIND:N]
+    /// The name in tables and legends [default: its word, such as qam:256:entropy=6.5]
     #[arg(long)]
     name: Option<String>,
     /// Save the design as TOML; - prints it in place of the summary

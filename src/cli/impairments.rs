@@ -181,4 +181,20 @@ mod tests {
             [0.0, 1.2, 0.5]
         );
     }
+
+    #[test]
+    fn a_channel_s_words_give_it_back() {
+        for words in [
+            "awgn",
+            "room",
+            "hackrf --cfo -0.01 --adc-bits 0 --tdl C300:5000000:2e-5",
+            "usrp --rician-k 6 --doppler 0.00002 --echo -8:-10 --echo 3:-10::2e-5 --echo 1:-3:45",
+            "awgn --delay 1.5 --phase -30 --tx-leak -30 --tx-image -40 --amp-backoff 6 --adc-bits 6 \
+             --adc-headroom 9 --drop-interval 100000 --drop-samples 70 --impulses 24:2000 \
+             --burst mute:100:18000 --burst -3:10:500 --carrier -0.2:3 --neighbour 1.3:25:1.2 \
+             --peak-limit full-scale",
+        ] {
+            assert_eq!(parse(&format!("gam --profile {words}")).unwrap().words(), words);
+        }
+    }
 }

@@ -60,6 +60,9 @@ struct Summary {
     air: u8,
     spread: bool,
     profile: String,
+    /// The profile with the changes to it.
+    channel: String,
+    seed: u64,
     snr_db: f64,
     /// How far the power that `snr_db` counts lies above the mean, under a peak limit.
     peak_limit_db: Option<f64>,
@@ -86,6 +89,7 @@ impl Args {
         let mode = tx.mode.clone();
         tx.backoff = self.backoff;
         tx.validate()?;
+        let channel_words = impairments.words();
         let peak_db = impairments.place_full_scale(|| tx.backoff_db());
         let snr_db = self.snr.unwrap_or(tx.mode.threshold_db() + 1.0 + peak_db);
         tx.power = Some(1.0);
@@ -140,6 +144,8 @@ impl Args {
             air: mode.air().version(),
             spread: mode.air().is_spread(),
             profile: self.impairments.profile.to_string(),
+            channel: channel_words,
+            seed: self.seed,
             snr_db,
             peak_limit_db: impairments.peak_limit.map(|_| peak_db),
             measured_snr_db: report.snr_db,
@@ -182,8 +188,8 @@ impl Summary {
         let megasymbols = self.symbols_per_second.unwrap_or_default() / 1e6;
         let lines = [
             format!(
-                "mode        {}, {} frames{air}, {} channel",
-                self.mode, self.frame, self.profile
+                "mode        {}, {} frames{air}, channel {}",
+                self.mode, self.frame, self.channel
             ),
             format!("Es/N0       {:.2} dB{peak}{measured}", self.snr_db),
             format!(

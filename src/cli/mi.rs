@@ -60,6 +60,8 @@ struct Row {
     monte_carlo: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     standard_error: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    seed: Option<u64>,
 }
 
 impl Args {
@@ -114,6 +116,7 @@ impl Args {
             level_rates,
             monte_carlo: estimate.map(|estimate| estimate.bits),
             standard_error: estimate.map(|estimate| estimate.standard_error_bits),
+            seed: estimate.map(|_| seed),
         })
     }
 }
@@ -124,7 +127,8 @@ impl Line for Row {
         let estimate = self.monte_carlo.iter().flat_map(|_| ["monte_carlo", "standard_error"]);
         let levels = (0..self.level_rates.as_ref().map_or(0, Vec::len))
             .map(|k| format!("level_{k}=level_rates/{k}"));
-        fields.chain(estimate).map(String::from).chain(levels).collect()
+        let seed = self.seed.map(|_| "seed".into());
+        fields.chain(estimate).map(String::from).chain(levels).chain(seed).collect()
     }
 
     fn cells(&self) -> Vec<Cell> {

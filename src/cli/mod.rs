@@ -11,6 +11,7 @@ mod design;
 mod destination;
 mod devices;
 mod figures;
+mod ignored;
 mod impairments;
 mod keygen;
 mod link;
@@ -139,6 +140,9 @@ pub fn run(arguments: Vec<std::ffi::OsString>) -> u8 {
     let matches = Cli::command().get_matches_from(arguments);
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     start_logging(&cli);
+    for warning in ignored::warnings(&matches) {
+        tracing::warn!("{warning}");
+    }
     match crate::graph::ignore_local_config().and_then(|()| cli.command.run()) {
         Ok(()) => 0,
         Err(error) => {

@@ -1,6 +1,7 @@
 //! `gam mode-table > src/frame/modes.toml`, and `--air 2` for `modes2.toml`: for developers.
 
 use super::output;
+use crate::error::require;
 use crate::frame::table::{ENTRIES, Table, entries};
 use crate::frame::{AirFormat, FrameLength};
 use crate::sim::tuner;
@@ -30,6 +31,8 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result<()> {
         let air = AirFormat::choose(Some(self.air), None, FrameLength::Normal)?;
+        let rows = ENTRIES.len();
+        require!(self.rows.iter().all(|&row| row < rows), "--rows takes 0 to {}", rows - 1);
         let mut table = Table { mode: Vec::new() };
         for (row, released) in ENTRIES.iter().enumerate() {
             if !self.rows.is_empty() && !self.rows.contains(&row) {

@@ -3,6 +3,7 @@
 use super::numbers::finite;
 use crate::analysis::{DesignSpec, snr_db_for_rate};
 use crate::constellation::Design;
+use crate::error::require;
 use crate::frame::{AirFormat, FrameLength, Mode, Pilots};
 use crate::phy::TxSettings;
 use crate::{Error, Result};
@@ -120,7 +121,7 @@ impl Args {
         let design = self.design.as_deref().map(load_design).transpose()?;
         let mode = match &design {
             Some(design) => self.framing.mode_for(design)?,
-            None => self.framing.named(&self.mode)?,
+            None => self.framing.named(&self.mode).and_then(|mode| self.framing.heeded_by(mode))?,
         };
         Ok((TxSettings { pilots: self.framing.pilots, ..TxSettings::new(mode) }, design))
     }
@@ -147,8 +148,32 @@ impl Framing {
         Mode::named_in(name, self.frame, self.air()?)
     }
 
+    /// A built-in mode, unless the options for designs ask for another code than it has.
+    fn heeded_by(&self, mode: Mode) -> Result<Mode> {
+        let name = mode.name();
+        require!(
+            self.fec.is_none_or(|fec| fec == Fec::Polar),
+            "{name} always has its polar code, so --fec applies only to --design; give one such as \
+             --design qam:16 in place of --mode, or leave --fec out"
+        );
+        require!(
+            self.rate.is_none_or(|rate| (rate - mode.rate_bits()).abs() < 0.005),
+            "{name} always carries {} bit, so --rate applies only to --design; choose another \
+             mode from `gam modes`, or leave --rate out",
+            mode.rate_bits()
+        );
+        Ok(mode)
+    }
+
     /// The mode for a design. It logs what fitting the code to it costs.
     pub fn mode_for(&self, design: &Design) -> Result<Mode> {
+        if design.alternates_sign() {
+            tracing::warn!(
+                "the modem does not alternate the signs of {}; make it with --mean subtract to \
+                 send it without a mean",
+                design.name()
+            );
+        }
         let rate = match (self.fec, self.rate) {
             (Some(Fec::None), None) => return Mode::uncoded_in(design, self.frame, self.air()?),
             (Some(Fec::None), Some(_)) => {

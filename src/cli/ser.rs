@@ -42,6 +42,7 @@ pub struct Row {
     errors: u64,
     approximation: Option<f64>,
     union_bound: Option<f64>,
+    seed: u64,
 }
 
 impl Args {
@@ -67,12 +68,12 @@ pub fn measure(alphabet: Alphabet, snr_db: f64, symbols: u64, seed: u64) -> Resu
     let ser = count.rate();
     let interval = count.interval();
     let errors = count.errors;
-    Ok(Row { snr_db, ser, interval, symbols, errors, approximation, union_bound })
+    Ok(Row { snr_db, ser, interval, symbols, errors, approximation, union_bound, seed })
 }
 
 impl Line for Row {
     fn columns(&self) -> Vec<String> {
-        "snr_db,ser,ser_low=interval/0,ser_high=interval/1,symbols,errors,approximation,union_bound"
+        "snr_db,ser,ser_low=interval/0,ser_high=interval/1,symbols,errors,approximation,union_bound,seed"
             .split(',')
             .map(String::from)
             .collect()

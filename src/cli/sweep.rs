@@ -11,7 +11,7 @@ use super::sheet::{self, Line};
 use super::status::{Status, describe};
 use super::table::Cell;
 use crate::Result;
-use crate::analysis::{Alphabet, DesignSpec};
+use crate::analysis::{Alphabet, DesignSpec, fully_named};
 use crate::constellation::Design;
 use crate::frame::{FrameLength, Mode};
 use crate::iq::Paths;
@@ -97,7 +97,7 @@ impl Args {
             DesignSpec::Fixed(design)
                 if Path::new(word).exists() && !is_like_a_mode(design.name()) =>
             {
-                design.name().to_owned()
+                fully_named(design.clone()).name().to_owned()
             }
             _ => word.clone(),
         };
@@ -144,7 +144,7 @@ impl Args {
 }
 
 /// Whether this is a family of modes, a dash and a number.
-fn is_like_a_mode(word: &str) -> bool {
+pub fn is_like_a_mode(word: &str) -> bool {
     let Some((family, rate)) = word.trim().split_once('-') else { return false };
     let prefix = format!("{}-", family.to_ascii_lowercase());
     rate.parse::<f64>().is_ok() && Mode::names().iter().any(|name| name.starts_with(&prefix))

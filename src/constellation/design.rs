@@ -19,7 +19,7 @@ use crate::{Error, Result};
 const VERSION: i64 = 1;
 /// Room for the largest constellation in UTF-16, with a comment on every line.
 const MAX_FILE_BYTES: usize = 2 << 20;
-const MAX_NAME_CHARS: usize = 80;
+pub(crate) const MAX_NAME_CHARS: usize = 80;
 /// Probabilities further than this from a sum of 1 are a mistake and not rounding.
 const PMF_SUM_TOLERANCE: f64 = 0.01;
 /// The most that rounding leaves in a normalised sum over the largest constellation.
@@ -86,6 +86,10 @@ impl Design {
     /// The name, for tables and legends.
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    pub(crate) fn note(&self) -> &str {
+        &self.note
     }
 
     /// The points as sent on even symbols.

@@ -21,6 +21,7 @@ use crate::Result;
 use crate::error::require;
 
 pub use design::Design;
+pub(crate) use design::MAX_NAME_CHARS;
 pub use labels::Labelling;
 pub use pair::ConstantMagnitudePair;
 pub(crate) use ring::{check_papr, first_within_papr};

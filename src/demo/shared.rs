@@ -6,8 +6,8 @@ use super::ledger::Ledger;
 use super::{Settings, lock, picture};
 use crate::Result;
 use crate::error::require;
-use crate::instruments::meter::Meter;
 use crate::frame::Room;
+use crate::instruments::meter::Meter;
 
 /// Which of the two links.
 #[derive(Clone, Copy)]

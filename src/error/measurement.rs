@@ -70,6 +70,8 @@ pub enum RunSetting {
     Seed,
     /// Which share of how many.
     Shard,
+    /// The frames in one draw of the channel.
+    DrawFrames,
 }
 
 impl fmt::Display for RunSetting {
@@ -83,6 +85,7 @@ impl fmt::Display for RunSetting {
             Self::Spiral => "use of the spiral",
             Self::Seed => "seed",
             Self::Shard => "division into shards",
+            Self::DrawFrames => "length of a draw",
         })
     }
 }

@@ -4,18 +4,22 @@ use num_complex::Complex32;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
+use super::draws;
 use super::record::{Event, Fate};
 use crate::Result;
 use crate::bits::distance;
 use crate::channel::Impairments;
 use crate::coding::{Decoder, Decoding, Effort};
 use crate::dsp::{Planar, from_db, noise};
-use crate::frame::{Mode, Pilots};
+use crate::frame::{FrameLength, Mode, Pilots};
 use crate::phy::Backoff;
 use crate::simd::{self, LANES, vectorised};
 
 /// A coded mode errs on so many symbols before decoding that the first few frames tell the rate.
 const SER_SYMBOLS: usize = 1 << 18;
+/// Under fading it takes this many draws.
+const SER_DRAWS: u64 = 256;
+const IDEAL_BATCH_SYMBOLS: u64 = 1 << 14;
 
 /// How the decoder gets its symbols.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -27,6 +31,14 @@ pub enum Synchronisation {
     /// From the whole receiver, through a channel at two samples a symbol, or as many as its
     /// interferers need.
     Real(Box<Impairments>, Pilots),
+}
+
+impl Synchronisation {
+    /// The frames of one draw if draws are counted, which they always are if `asked`.
+    pub(super) fn counted_draw(&self, asked: Option<u64>, length: FrameLength) -> Option<u64> {
+        let Self::Real(channel, _) = self else { return None };
+        asked.map(|frames| frames.max(1)).or_else(|| draws::usual(channel, length))
+    }
 }
 
 /// A mode at an Es/N0.
@@ -47,6 +59,8 @@ pub struct Experiment {
     pub seed: u64,
     /// With real synchronisation, the transmitter's back-off, or no clipping.
     pub backoff: Option<Backoff>,
+    /// With real synchronisation, the frames in one draw of the channel, or as the channel needs.
+    pub draw_frames: Option<u64>,
 }
 
 impl Experiment {
@@ -61,23 +75,34 @@ impl Experiment {
             uses_spiral: true,
             seed: 1,
             backoff: None,
+            draw_frames: None,
         }
     }
 
     /// The frames that are simulated together. With real synchronisation they are one
     /// transmission, which a new receiver acquires.
     pub(crate) fn batch_frames(&self) -> u64 {
-        let symbols =
-            if self.synchronisation == Synchronisation::Ideal { 1 << 14 } else { 1 << 19 };
-        (symbols / self.mode.length().symbols() as u64).max(1)
+        let length = self.mode.length();
+        match self.synchronisation {
+            Synchronisation::Ideal => (IDEAL_BATCH_SYMBOLS / length.symbols() as u64).max(1),
+            Synchronisation::Real(..) => self.counted_draw().unwrap_or(draws::longest(length)),
+        }
+    }
+
+    /// The frames of one draw, if draws are the independent trials and frames are not.
+    pub(crate) fn counted_draw(&self) -> Option<u64> {
+        self.synchronisation.counted_draw(self.draw_frames, self.mode.length())
     }
 
     /// Symbol errors are counted in the frames before this one.
     pub(crate) fn ser_frames(&self) -> u64 {
-        if self.mode.is_coded() {
-            (SER_SYMBOLS / self.mode.length().symbols()) as u64
-        } else {
-            u64::MAX
+        let length = self.mode.length();
+        let frames = (SER_SYMBOLS / length.symbols()) as u64;
+        match self.counted_draw() {
+            _ if !self.mode.is_coded() => u64::MAX,
+            // Files of versions 1 and 2 have the longest draws, and count no further.
+            Some(draw) if draw < draws::longest(length) => frames.max(SER_DRAWS * draw),
+            _ => frames,
         }
     }
 

@@ -6,7 +6,7 @@ use super::results::Point;
 use super::{Candidate, Counts, Setup};
 use crate::analysis::gap_db;
 use crate::dsp::to_db;
-use crate::frame::FrameLength;
+use crate::frame::{FrameLength, Pilots};
 
 /// A mode at an SNR.
 #[derive(Clone, Debug, Serialize)]
@@ -36,6 +36,16 @@ pub struct OperatingPoint {
     pub air: u8,
     /// Whether the frames are spread.
     pub spread: bool,
+    /// The channel: a profile and the changes to it, as they would follow `--profile`.
+    pub channel: String,
+    /// The pilots, under real synchronisation.
+    pub pilots: Option<Pilots>,
+    /// The transmitter's back-off, if it clips.
+    pub backoff: Option<String>,
+    /// The longest decoding list.
+    pub list: usize,
+    /// What chose the data, the noise and the channel.
+    pub seed: u64,
     /// The rate that Eb/N0 and the gap refer to.
     #[serde(skip)]
     pub counted_rate_bits: f64,
@@ -62,6 +72,11 @@ impl OperatingPoint {
             labels: candidate.labels.clone(),
             air: setup.air.version(),
             spread: setup.air.is_spread(),
+            channel: setup.channel_words(),
+            pilots: setup.pilots(),
+            backoff: setup.backoff.map(|backoff| backoff.to_string()),
+            list: setup.list,
+            seed: setup.seed,
             counted_rate_bits,
             coded_symbols: mode.is_coded().then_some(symbols),
         }
@@ -104,8 +119,9 @@ impl Measurement {
     pub(crate) fn new(setup: &Setup, candidate: &Candidate, point: Point) -> Self {
         let Point { snr_db, limits, mut record } = point;
         // A resumed run may hold more than is asked for now.
-        record.cut(limits);
         let experiment = setup.experiment(&candidate.mode, snr_db);
+        record.draw_frames = experiment.counted_draw();
+        record.cut(limits);
         let counts = record.counts(&experiment);
         let intervals = record.intervals(&experiment);
         let if_checked = |rate: f64| (counts.symbols > 0).then_some(rate);

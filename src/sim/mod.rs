@@ -6,6 +6,7 @@
 //! A [`Sweep`] does all that for many modes and points, in a result file.
 
 mod air;
+mod draws;
 mod experiment;
 mod measurement;
 mod record;

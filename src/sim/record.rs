@@ -6,7 +6,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use super::{Experiment, Synchronisation};
-use crate::analysis::{binomial_interval, burst_interval};
+use crate::analysis::{binomial_interval, burst_interval, draw_interval};
 use crate::{Error, Result};
 
 /// When a run is complete.
@@ -14,7 +14,7 @@ use crate::{Error, Result};
 pub struct Limits {
     /// The most frames.
     pub frames: u64,
-    /// The frame errors that are enough.
+    /// The frame errors that are enough, or under fading the draws with any.
     pub errors: u64,
 }
 
@@ -107,6 +107,9 @@ pub struct Record {
     /// The events that are not `Decoded`.
     frame_errors: u64,
     events: Vec<Event>,
+    /// The frames of one draw, if the limit on errors counts draws. The experiment tells it.
+    #[serde(skip)]
+    pub(super) draw_frames: Option<u64>,
 }
 
 /// A record's totals.
@@ -127,6 +130,10 @@ pub struct Counts {
     pub symbols: u64,
     /// Wrong hard decisions.
     pub symbol_errors: u64,
+    /// Independent trials: under fading the draws of the channel, and otherwise the frames.
+    pub draws: u64,
+    /// Those of them with a frame error.
+    pub failed_draws: u64,
 }
 
 /// 95% confidence intervals for a record's error rates.
@@ -144,17 +151,13 @@ pub struct Intervals {
 impl Record {
     /// A record of nothing yet.
     pub fn new(shard: Shard) -> Self {
-        Self { shard, next_frame: 0, frame_errors: 0, events: Vec::new() }
+        Self { shard, next_frame: 0, frame_errors: 0, events: Vec::new(), draw_frames: None }
     }
 
     /// The totals so far.
     pub fn counts(&self, experiment: &Experiment) -> Counts {
-        let batch = experiment.batch_frames();
-        let Shard { index, count } = self.shard;
-        let own_before = |frame: u64| {
-            frame / (batch * count) * batch
-                + (frame % (batch * count)).saturating_sub(batch * index).min(batch)
-        };
+        let own_before = |frame| self.own_before(frame, experiment);
+        let draw_frames = experiment.counted_draw().unwrap_or(1);
         let missed = || self.events.iter().filter(|event| event.fate == Fate::Missed);
         let ser_frames = self.next_frame.min(experiment.ser_frames());
         let checked = own_before(ser_frames)
@@ -168,11 +171,67 @@ impl Record {
             bit_errors: self.events.iter().map(|event| event.bit_errors).sum(),
             symbols: checked * experiment.mode.length().symbols() as u64,
             symbol_errors: self.events.iter().map(|event| event.symbol_errors).sum(),
+            draws: frames.div_ceil(draw_frames),
+            failed_draws: self.failed_draws(draw_frames).count() as u64,
+        }
+    }
+
+    /// How many of the frames before this one belong to the shard.
+    fn own_before(&self, frame: u64, experiment: &Experiment) -> u64 {
+        let batch = experiment.batch_frames();
+        let Shard { index, count } = self.shard;
+        frame / (batch * count) * batch
+            + (frame % (batch * count)).saturating_sub(batch * index).min(batch)
+    }
+
+    /// The events of each draw that has any.
+    fn draws(&self, draw_frames: u64) -> impl Iterator<Item = &[Event]> {
+        self.events.chunk_by(move |a, b| a.frame / draw_frames == b.frame / draw_frames)
+    }
+
+    /// The number of each draw with a frame error.
+    fn failed_draws(&self, draw_frames: u64) -> impl Iterator<Item = u64> {
+        self.draws(draw_frames)
+            .filter(|events| events.iter().any(|event| event.fate != Fate::Decoded))
+            .map(move |events| events[0].frame / draw_frames)
+    }
+
+    /// The frame after the draw that brings the errors to this number.
+    fn end_of_errors(&self, errors: u64) -> Option<u64> {
+        if self.frame_errors < errors {
+            return None;
+        }
+        let draw_frames = self.draw_frames.unwrap_or(1);
+        let last = self.failed_draws(draw_frames).nth(errors.saturating_sub(1) as usize)?;
+        Some((last + 1) * draw_frames)
+    }
+
+    fn intervals_over_draws(&self, experiment: &Experiment, draw_frames: u64) -> Intervals {
+        let counts = self.counts(experiment);
+        let each = |errors: fn(&Event) -> u64| -> Vec<u64> {
+            self.draws(draw_frames).map(|events| events.iter().map(errors).sum()).collect()
+        };
+        let ser_frames = self.next_frame.min(experiment.ser_frames());
+        let is_unheard = |events: &&[Event]| {
+            let missed = events.iter().filter(|event| event.fate == Fate::Missed);
+            events[0].frame < ser_frames && missed.count() as u64 == draw_frames
+        };
+        let ser_draws = self.own_before(ser_frames, experiment).div_ceil(draw_frames)
+            - self.draws(draw_frames).filter(is_unheard).count() as u64;
+        let frame_errors = each(|event| u64::from(event.fate != Fate::Decoded));
+        Intervals {
+            fer: draw_interval(&frame_errors, counts.draws, counts.frames, 1.0),
+            // A frame that fails is at worst a guess.
+            ber: draw_interval(&each(|event| event.bit_errors), counts.draws, counts.bits, 0.5),
+            ser: draw_interval(&each(|event| event.symbol_errors), ser_draws, counts.symbols, 1.0),
         }
     }
 
     /// How far the true rates may lie from those counted.
     pub fn intervals(&self, experiment: &Experiment) -> Intervals {
+        if let Some(draw_frames) = experiment.counted_draw() {
+            return self.intervals_over_draws(experiment, draw_frames);
+        }
         let counts = self.counts(experiment);
         let events = self.events.iter();
         let ser = if experiment.synchronisation == Synchronisation::Ideal {
@@ -230,7 +289,8 @@ impl Record {
 
     /// Whether a limit has been reached, or in a shard its share of the errors.
     pub fn is_complete(&self, limits: Limits) -> bool {
-        self.next_frame >= limits.frames || self.frame_errors >= self.shard.share_of(limits).errors
+        self.next_frame >= limits.frames
+            || self.end_of_errors(self.shard.share_of(limits).errors).is_some()
     }
 
     /// Forgets whatever came after the first limit to be reached.
@@ -238,8 +298,7 @@ impl Record {
         if !self.is_complete(limits) {
             return;
         }
-        let last_error = self.errors().nth(limits.errors.saturating_sub(1) as usize);
-        let end = last_error.map_or(u64::MAX, |event| event.frame + 1);
+        let end = self.end_of_errors(limits.errors).unwrap_or(u64::MAX);
         self.next_frame = self.next_frame.min(limits.frames).min(end);
         self.events.truncate(self.events.partition_point(|event| event.frame < self.next_frame));
         self.frame_errors = self.errors().count() as u64;

@@ -5,13 +5,13 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Limits, Record, Setup, Shard, Subject};
+use super::{Limits, Record, Setup, Shard, Subject, draws};
 use crate::error::{MeasurementError, RunSetting, require};
 use crate::{Error, Result};
 
 const FORMAT: &str = "gam-ber";
-/// A run with only the settings of version 1 is still written as that.
-const VERSION: u64 = 2;
+/// A run with only the settings of an earlier version is still written as that.
+const VERSION: u64 = 3;
 /// Room for ten million frame errors.
 const MAX_FILE_BYTES: u64 = 1 << 30;
 const MAX_CURVES: usize = 1000;
@@ -39,8 +39,9 @@ pub struct Point {
 }
 
 impl Results {
-    pub fn new(setup: Setup, shard: Shard) -> Self {
-        let version = if setup.fits_version_1() { 1 } else { VERSION };
+    pub fn new(mut setup: Setup, shard: Shard) -> Self {
+        setup.draw_frames = setup.counted_draw();
+        let version = setup.least_file_version();
         Self { format: FORMAT.into(), version, setup, shard, curves: Vec::new() }
     }
 
@@ -55,6 +56,7 @@ impl Results {
         let new = || Point { snr_db, limits, record };
         let point = find_or_add(&mut curve.points, |point| point.snr_db == snr_db, new);
         point.limits = limits;
+        point.record.draw_frames = self.setup.draw_frames;
         point
     }
 
@@ -109,6 +111,7 @@ impl Results {
                         results.record(&curve.subject, point.snr_db).unwrap_or(&nothing)
                     });
                     let mut record = Record::merge(&records.collect::<Vec<_>>());
+                    record.draw_frames = whole.setup.draw_frames;
                     record.cut(point.limits);
                     whole.point(&curve.subject, point.snr_db, point.limits).record = record;
                 }
@@ -152,11 +155,26 @@ impl Results {
             "this release reads results up to version {VERSION}, not {}; upgrade gam",
             label.version
         );
-        let results: Self = serde_json::from_slice(bytes).map_err(|error| unreadable(&error))?;
+        let mut results: Self =
+            serde_json::from_slice(bytes).map_err(|error| unreadable(&error))?;
+        results.migrate();
         if results.is_possible()? {
             Ok(results)
         } else {
             Err(unreadable(&"its numbers contradict each other"))
+        }
+    }
+
+    /// Versions 1 and 2 drew the channel once in each transmission of full length, and left a
+    /// design's options out of its name.
+    fn migrate(&mut self) {
+        let setup = &mut self.setup;
+        if setup.draw_frames.is_none() && setup.counted_draw().is_some() {
+            setup.draw_frames = Some(draws::longest(setup.frame));
+            self.version = setup.least_file_version();
+        }
+        for curve in self.curves.iter_mut().take(MAX_CURVES) {
+            curve.subject = curve.subject.clone().fully_named();
         }
     }
 

@@ -21,6 +21,7 @@ pub fn run(
     threads: usize,
     mut watch: impl FnMut(&Record) -> ControlFlow<()>,
 ) -> Result<()> {
+    record.draw_frames = experiment.counted_draw();
     if record.is_complete(limits) {
         return Ok(());
     }

@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Experiment, Synchronisation};
+use super::{Experiment, Synchronisation, draws};
 use crate::Result;
+use crate::analysis::fully_named;
 use crate::channel::Impairments;
 use crate::constellation::Design;
 use crate::error::{RunSetting, require};
@@ -31,6 +32,9 @@ pub struct Setup {
     /// With real synchronisation, the transmitter's back-off, or no clipping.
     #[serde(default, skip_serializing_if = "Option::is_none", with = "as_text")]
     pub backoff: Option<Backoff>,
+    /// With real synchronisation, the frames in one draw of the channel, or as the channel needs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub draw_frames: Option<u64>,
 }
 
 mod as_text {
@@ -59,6 +63,7 @@ impl Setup {
             seed: 1,
             air,
             backoff: None,
+            draw_frames: None,
         }
     }
 
@@ -73,7 +78,31 @@ impl Setup {
             self.backoff.is_none() || self.impairments().is_some(),
             "a back-off acts on the pulses, so it needs real synchronisation"
         );
+        if let Some(frames) = self.draw_frames {
+            let most = draws::longest(self.frame);
+            require!(self.impairments().is_some(), "only real synchronisation draws a channel");
+            require!(
+                (1..=most).contains(&frames),
+                "a draw has 1 to {most} {} frames, not {frames}",
+                self.frame
+            );
+        }
         self.impairments().map_or(Ok(()), Impairments::validate)
+    }
+
+    /// The frames of one independent trial: a draw of the channel if that decides the fate of
+    /// several frames at once, as under fading, and otherwise 1.
+    pub fn trial_frames(&self) -> u64 {
+        self.counted_draw().unwrap_or(1)
+    }
+
+    pub(super) fn counted_draw(&self) -> Option<u64> {
+        self.synchronisation.counted_draw(self.draw_frames, self.frame)
+    }
+
+    /// The channel in words.
+    pub(crate) fn channel_words(&self) -> String {
+        self.impairments().cloned().unwrap_or_default().words()
     }
 
     /// The channel, under real synchronisation.
@@ -98,8 +127,18 @@ impl Setup {
     }
 
     pub(crate) fn experiment(&self, mode: &Mode, snr_db: f64) -> Experiment {
-        let Self { synchronisation, list, uses_spiral, seed, backoff, .. } = self.clone();
-        Experiment { mode: mode.clone(), snr_db, synchronisation, list, uses_spiral, seed, backoff }
+        let Self { synchronisation, list, uses_spiral, seed, backoff, draw_frames, .. } =
+            self.clone();
+        Experiment {
+            mode: mode.clone(),
+            snr_db,
+            synchronisation,
+            list,
+            uses_spiral,
+            seed,
+            backoff,
+            draw_frames,
+        }
     }
 
     /// The first setting in which two runs differ.
@@ -112,13 +151,19 @@ impl Setup {
             (self.list != other.list, RunSetting::List),
             (self.uses_spiral != other.uses_spiral, RunSetting::Spiral),
             (self.seed != other.seed, RunSetting::Seed),
+            (self.counted_draw() != other.counted_draw(), RunSetting::DrawFrames),
         ];
         differences.into_iter().find_map(|(differs, setting)| differs.then_some(setting))
     }
 
-    /// Whether a reader of version 1 files, which skips unknown settings, would miss nothing.
-    pub(super) fn fits_version_1(&self) -> bool {
-        self.air == AirFormat::V1 && self.backoff.is_none()
+    /// The oldest version of the result file whose reader, which skips unknown settings, would
+    /// miss nothing.
+    pub(super) fn least_file_version(&self) -> u64 {
+        match self.draw_frames {
+            Some(_) => 3,
+            None if self.air != AirFormat::V1 || self.backoff.is_some() => 2,
+            None => 1,
+        }
     }
 }
 
@@ -153,11 +198,34 @@ impl Subject {
         }
     }
 
+    /// The same subject, and a design under its [full name](fully_named).
+    pub(super) fn fully_named(self) -> Self {
+        let Self::Design { text, rate } = &self else { return self };
+        let Ok(design) = Design::parse(text) else { return self };
+        let renamed = fully_named(design.clone());
+        if renamed == design {
+            self
+        } else {
+            Self::Design { text: renamed.to_string(), rate: *rate }
+        }
+    }
+
+    /// The name of its mode, with a design's present name in it.
+    fn name(&self, mode: &Mode) -> String {
+        let Self::Design { text, .. } = self else { return mode.name().into() };
+        match (Design::parse(text), mode.name().rsplit_once('@')) {
+            (Ok(design), Some((_, rate))) => format!("{}@{rate}", design.name()),
+            _ => mode.name().into(),
+        }
+    }
+
     /// Whether `earlier` is this design named `KIND-N`, as result files of version 1 may have it.
     pub(super) fn was_once(&self, earlier: &Self) -> bool {
         let Self::Design { text, rate } = self else { return false };
-        let renamed = Design::parse(text)
-            .and_then(|design| design.clone().with_name(&design.name().replace(':', "-")));
+        let renamed = Design::parse(text).and_then(|design| {
+            let plain = design.name().split(':').take(2).collect::<Vec<_>>().join("-");
+            design.with_name(&plain)
+        });
         renamed
             .is_ok_and(|design| *earlier == Self::Design { text: design.to_string(), rate: *rate })
     }
@@ -182,14 +250,18 @@ impl Candidate {
     /// Leaves out repeats, and numbers different designs that share a name.
     pub fn all(subjects: impl IntoIterator<Item = (Subject, Mode)>) -> Vec<Self> {
         let mut all: Vec<Self> = Vec::new();
+        let mut names = Vec::new();
         for (subject, mode) in subjects {
+            let subject = subject.fully_named();
             if all.iter().any(|other| other.subject == subject) {
                 continue;
             }
-            let name = match all.iter().filter(|other| other.mode.name() == mode.name()).count() {
-                0 => mode.name().to_owned(),
-                namesakes => format!("{} #{}", mode.name(), namesakes + 1),
+            let own = subject.name(&mode);
+            let name = match names.iter().filter(|other| **other == own).count() {
+                0 => own.clone(),
+                namesakes => format!("{own} #{}", namesakes + 1),
             };
+            names.push(own);
             let labels = match mode.codec().fair_levels() {
                 0 => "matcher".into(),
                 _ => mode.constellation().labelling().to_string(),

@@ -55,17 +55,18 @@ impl Tally<'_> {
     /// How near the point is to its first limit, from 0 to 1.
     pub fn share(&self) -> f64 {
         let of_frames = self.counts.frames as f64 / self.limits.frames as f64;
-        of_frames.max(self.counts.frame_errors as f64 / self.limits.errors as f64).min(1.0)
+        of_frames.max(self.counts.failed_draws as f64 / self.limits.errors as f64).min(1.0)
     }
 }
 
 impl fmt::Display for Tally<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { candidate, snr_db, counts, limits } = self;
+        let errors = if counts.draws < counts.frames { "failed draws" } else { "errors" };
         write!(
             f,
-            "{} at {snr_db:.2} dB: errors {} of {}, frames {} of {}",
-            candidate.name, counts.frame_errors, limits.errors, counts.frames, limits.frames
+            "{} at {snr_db:.2} dB: {errors} {} of {}, frames {} of {}",
+            candidate.name, counts.failed_draws, limits.errors, counts.frames, limits.frames
         )
     }
 }
@@ -108,14 +109,28 @@ impl Sweep {
         );
         require!(errors > 0, "a point ends after 1 or more errors, not 0");
         require!((1..=4096).contains(&threads), "there are {threads} threads; give 1 to 4096");
+        let has_chosen_draw = setup.draw_frames.is_some();
         let mut results = Results::new(setup, shard);
         if let Some(path) = path.filter(|path| path.metadata().is_ok_and(|file| file.len() > 0)) {
             let kept = Results::load(path)?;
+            let usual_draw = results.setup.draw_frames;
+            if !has_chosen_draw {
+                results.setup.draw_frames = kept.setup.draw_frames;
+            }
             let division = (kept.shard != shard).then_some(RunSetting::Shard);
             if let Some(setting) = kept.setup.difference(&results.setup).or(division) {
                 return Err(MeasurementError::OtherRun { path: path.to_owned(), setting }.into());
             }
             tracing::info!("resuming from {}", path.display());
+            if let Some((own, usual)) = kept.setup.draw_frames.zip(usual_draw)
+                && own > usual
+            {
+                tracing::warn!(
+                    "{} goes on with its draws of {own} frames; a new file would have draws of \
+                     {usual}, and narrower intervals for the same work",
+                    path.display()
+                );
+            }
             results = kept;
         }
         tracing::debug!("{:?}, {budget:?}, shard {shard}", results.setup);

@@ -166,7 +166,7 @@ fn csv_holds_the_json_fields_and_keeps_names_as_text() {
     let fields = row.as_object().unwrap();
     assert_eq!(names.split(',').count(), fields.len());
     for (name, value) in names.split(',').skip(1).zip(values.split(',')) {
-        assert_eq!(fields[name].to_string().trim_matches('"'), value);
+        assert_eq!(fields[name].to_string().trim_matches('"').replace("null", ""), value);
     }
     assert!((number(&row["snr_db"]) - 5.0103).abs() < 1e-4);
 }
@@ -193,4 +193,54 @@ fn the_spiral_saves_frames_that_pilots_alone_lose_to_phase_noise() {
     let [with, without] = ["", "--pilots-only"]
         .map(|option| number(&json(folder_with(0).path(), &format!("{run} {option}"))[0]["fer"]));
     assert!(4.0 * with < without, "{with} {without}");
+}
+
+const FADING: &str =
+    "ber --mode pb-1 --frame short --air 2 --sync real --rician-k -20 --doppler 0 --list 1";
+
+/// Under static Rayleigh fading, a frame is lost if its gain leaves it below the threshold.
+#[test]
+fn under_fading_the_intervals_hold_the_outage_probability() {
+    let folder = folder_with(0);
+    let half_lost = "ber --mode pb-1 --frame short --air 2 --sync real --list 1 --target-fer 0.5";
+    let threshold_db = number(&json(folder.path(), half_lost)[0]["snr_db"]);
+    let outage = 1.0 - (-10f64.powf((threshold_db - 6.0) / 10.0)).exp();
+    let covers = |seed: &u32| {
+        let row = &json(folder.path(), &format!("{FADING} --snr 6 --errors 10 --seed {seed}"))[0];
+        assert_eq!(row["failed_draws"], 10);
+        assert_eq!(number(&row["frames"]), 4.0 * number(&row["draws"]));
+        assert!(number(&row["fer_high"]) - number(&row["fer_low"]) < 0.5, "{row}");
+        (number(&row["fer_low"])..number(&row["fer_high"])).contains(&outage)
+    };
+    let hits = (1..=16).filter(covers).count();
+    assert!(hits >= 14, "{hits} of 16 intervals hold {outage}");
+}
+
+#[test]
+fn draws_resume_and_merge_exactly() {
+    let folder = folder_with(0);
+    let here = folder.path();
+    let run = format!("{FADING} --snr 3,12 --errors 6 --frames 70");
+    let whole = json(here, &run);
+    assert_eq!([&whole[0]["failed_draws"], &whole[1]["frames"]], [6, 70]);
+    text(here, &format!("{FADING} --snr 3,12 --errors 2 --frames 9 --results r"));
+    assert_eq!(json(here, &format!("{run} --results r --threads 3")), whole);
+    assert_failed(&gam(here, &format!("{run} --results r --draw-frames 8")), 2, "--draw-frames");
+    for index in 0..2 {
+        text(here, &format!("{run} --shard {index}/2 --results {index}"));
+    }
+    assert_eq!(json(here, "merge 0 1"), whole);
+}
+
+#[test]
+fn rows_name_their_design_channel_and_seed() {
+    let folder = folder_with(0);
+    let designs = "qam:16,qam:16:entropy=3.5,qam:16:entropy=3.8";
+    let run =
+        "--rate 2 --frame short --snr 20 --frames 1 --seed 7 --sync real --profile usrp --cfo 0";
+    let rows = json(folder.path(), &format!("ber --design {designs} {run}"));
+    for (row, design) in rows.as_array().unwrap().iter().zip(designs.split(',')) {
+        assert_eq!(row["mode"], format!("{design}@2"));
+        assert!(row["channel"] == "usrp --cfo 0" && row["seed"] == 7, "{row}");
+    }
 }

@@ -127,3 +127,24 @@ fn no_command_writes_over_another_of_its_files() {
     );
     assert!(contents() == before);
 }
+
+#[test]
+fn an_option_is_heeded_refused_or_warned_of_even_when_quiet() {
+    let folder = folder_with(10);
+    let here = folder.path();
+    for command in ["tx in -o a.cs8", "loopback in"] {
+        assert_failed(&gam(here, &format!("{command} --mode pb-4 --fec none")), 2, "--fec");
+        assert_failed(&gam(here, &format!("{command} --mode pb-4 --rate 3")), 2, "--rate");
+        text(here, &format!("{command} --mode pb-4 --rate 4 --fec polar"));
+    }
+    assert_failed(&gam(here, "ber --snr 9 --mode pb-4 --fec none"), 2, "--design");
+    for (arguments, words) in [
+        ("tx in -o a.wav --freq 1G --gain 10", "--gain has no effect"),
+        ("tx in -o a.cs8 --design disc:4:mean=alternate --fec none", "does not alternate"),
+        ("mi qam:4:snr=3 --snr 5", "snr has no effect"),
+    ] {
+        let output = gam(here, &format!("{arguments} -q"));
+        let said = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.success() && said.contains(words), "{arguments}: {said}");
+    }
+}

@@ -61,3 +61,25 @@ fn results_of_version_2_show_their_counts() {
 fn a_stored_key_loads() {
     gam_modem::tunnel::Key::load(&fixtures().join("link-v1.key")).unwrap();
 }
+
+#[test]
+fn a_released_run_under_fading_counts_its_draws_and_resumes_with_them() {
+    let folder = folder_with(0);
+    let here = folder.path();
+    std::fs::copy(fixtures().join("results-v2-fading.json"), here.join("r")).unwrap();
+    let row = &json(here, "merge r")[0];
+    assert_eq!(row["mode"], "qam:16:entropy=3.5@2");
+    assert_eq!([&row["frames"], &row["frame_errors"], &row["draws"]], [3, 3, 1]);
+    assert!(number(&row["fer_low"]) < 0.03 && row["complete"] == false, "{row}");
+    let run = "ber --design qam:16:entropy=3.5 --rate 2 --air 2 --sync real --tdl C300:5M --snr -20 \
+               --errors 3 --frames 5";
+    let resumed = json(here, &format!("{run} --results r"));
+    assert_eq!(resumed, json(here, &format!("{run} --draw-frames 32")));
+    assert_eq!(json(here, "merge r"), resumed);
+}
+
+#[test]
+fn results_of_version_3_show_their_counts() {
+    let row = &json(fixtures(), "merge results-v3.json")[0];
+    assert_eq!([&row["frames"], &row["draws"], &row["failed_draws"]], [8, 2, 2]);
+}

@@ -59,6 +59,7 @@ fn option(setting: RunSetting) -> &'static str {
         RunSetting::Spiral => "--pilots-only",
         RunSetting::Seed => "--seed",
         RunSetting::Shard => "--shard",
+        RunSetting::DrawFrames => "--draw-frames (release 0.1 drew 524288 symbols' worth)",
     }
 }
 

@@ -22,7 +22,7 @@ fn conditions(setup: &Setup) -> String {
     format!("{} frames, {sync}", setup.frame)
 }
 
-/// The air format, and each labelling with the families that have it.
+/// The air format, each labelling with the families that have it, and the channel.
 fn note<'a>(setup: &Setup, points: impl Iterator<Item = &'a OperatingPoint>) -> String {
     let mut groups = std::collections::BTreeMap::<&str, Vec<&str>>::new();
     for at in points {
@@ -36,10 +36,12 @@ fn note<'a>(setup: &Setup, points: impl Iterator<Item = &'a OperatingPoint>) -> 
         _ => format!("{labels} labels for {}", families.join(", ")),
     };
     let backoff = setup.backoff.map(|backoff| format!("; back-off {backoff}")).unwrap_or_default();
+    let channel = setup.impairments().map(|channel| format!("; channel {}", channel.words()));
     format!(
-        "Air {}{backoff}; {}",
+        "Air {}{backoff}; {}{}",
         setup.air,
-        groups.iter().map(describe).collect::<Vec<_>>().join("; ")
+        groups.iter().map(describe).collect::<Vec<_>>().join("; "),
+        channel.unwrap_or_default()
     )
 }
 

@@ -84,9 +84,14 @@ pub struct Args {
     /// End a point after this many frames [default: 10k, or what --target-fer needs]
     #[arg(long, value_name = "MAX", value_parser = count)]
     frames: Option<u64>,
-    /// End a point after this many frame errors, which shards share [default: 100, or 20 with --target-fer]
+    /// End a point after this many frame errors, or under fading draws with any; shards share them
+    /// [default: 100, or 20 with --target-fer]
     #[arg(long, value_name = "ENOUGH", value_parser = count)]
     errors: Option<u64>,
+    /// Draw the channel anew after this many frames, and count draws as the independent trials
+    /// [default: 4 under fading]
+    #[arg(long, value_name = "N", value_parser = at_least_one)]
+    draw_frames: Option<u64>,
     /// End a point after this long, such as 30s or 10min
     #[arg(long, value_parser = seconds)]
     time: Option<f64>,
@@ -116,7 +121,7 @@ enum Sync {
 impl Args {
     pub fn run(self) -> Result<()> {
         let setup = self.setup()?;
-        let mut budget = Budget::new(self.limits()?);
+        let mut budget = Budget::new(self.limits(&setup)?);
         budget.seconds = self.time;
         budget.threads = self.threads.map_or(budget.threads, |threads| threads as usize);
         let candidates = self.candidates()?;
@@ -134,6 +139,11 @@ impl Args {
         Signals::stop(&control)?;
         if setup.impairments().is_some_and(|channel| channel.peak_limit.is_some()) {
             tracing::info!("Es/N0, Eb/N0 and the gap count the peak limit, and not the mean power");
+        }
+        if setup.trial_frames() > 1 {
+            tracing::info!(
+                "the frames of one draw of this channel share their fate, so the intervals and --errors count draws"
+            );
         }
         match self.target_fer {
             Some(target) => self.search(&mut sweep, &control, &setup, &candidates, target),
@@ -212,6 +222,7 @@ impl Args {
             require!(
                 impairments == Impairments::default()
                     && self.backoff.is_none()
+                    && self.draw_frames.is_none()
                     && pilots == Pilots::Sparse,
                 "ideal synchronisation has no channel but noise, and no pilots or back-off; add --sync real"
             );
@@ -223,19 +234,20 @@ impl Args {
             uses_spiral: !self.pilots_only,
             seed: self.seed,
             backoff: self.backoff,
+            draw_frames: self.draw_frames,
             ..Setup::new(frame, self.framing.air()?)
         })
     }
 
-    fn limits(&self) -> Result<Limits> {
+    fn limits(&self, setup: &Setup) -> Result<Limits> {
         let errors =
             self.errors.unwrap_or(self.target_fer.map_or(DEFAULT_ERRORS, |_| SEARCH_ERRORS));
         require!(errors > 0, "--errors is 0; give 1 or more");
         let mut frames = self.frames.unwrap_or(DEFAULT_FRAMES);
         if let Some(target) = self.target_fer {
             require!((1e-9..=0.9).contains(&target), "--target-fer is {target}; give 1e-9 to 0.9");
-            frames =
-                self.frames.unwrap_or(((errors as f64 / target) as u64).min(Limits::MAX_FRAMES));
+            let needed = ((errors as f64 / target) as u64).saturating_mul(setup.trial_frames());
+            frames = self.frames.unwrap_or(needed.min(Limits::MAX_FRAMES));
             require!(
                 frames as f64 * target >= 1.0,
                 "{} cannot show a frame error rate of {target}; raise --frames",

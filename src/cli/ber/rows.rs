@@ -6,7 +6,7 @@ use crate::sim::{Crossing, Measurement, OperatingPoint};
 
 const FIRST_COLUMNS: &str =
     "mode,frame,sync,snr_db,ebn0_db,bits_per_symbol,net_bits_per_symbol,gap_db,papr_db";
-const LAST_COLUMNS: &str = "labels,air,spread";
+const LAST_COLUMNS: &str = "labels,air,spread,channel,pilots,backoff,list,seed";
 
 fn columns(own: &str) -> Vec<String> {
     [FIRST_COLUMNS, own, LAST_COLUMNS].join(",").split(',').map(String::from).collect()
@@ -26,10 +26,11 @@ fn cells(at: &OperatingPoint, own: impl IntoIterator<Item = (&'static str, Strin
 
 impl Line for Measurement {
     fn columns(&self) -> Vec<String> {
-        columns(
+        let columns = columns(
             "frames,frame_errors,missed_frames,fer,fer_low,fer_high,bits,bit_errors,ber,ber_low,\
              ber_high,symbols,symbol_errors,ser,ser_low,ser_high,complete",
-        )
+        );
+        [columns, vec!["draws".into(), "failed_draws".into()]].concat()
     }
 
     fn cells(&self) -> Vec<Cell> {
