@@ -42,42 +42,65 @@
 //! | measure error rates | [`sim`] |
 //! | use the coded modulation on symbols, or one part of it | [`coding::Codec`], [`shaping::Matcher`], [`polar::Code`] |
 //! | use the spiral with a code of your own | [`sync::BlindEstimator`], [`coding::BitDemapper`] |
+//!
+//! Without the default feature `host`, the crate needs no operating system and builds for
+//! WebAssembly. That leaves out flowgraphs, radios, files, sockets, plots, [`sim`] and [`tunnel`].
+
+// The host's parts use much that is internal to the rest.
+#![cfg_attr(not(feature = "host"), allow(dead_code, unused_imports))]
 
 mod bits;
-mod demo;
 mod diagnosis;
 mod dsp;
-mod host;
-mod instruments;
 mod phy;
 mod simd;
+mod spool;
 mod text;
 mod transport;
 
 pub mod analysis;
-pub mod blocks;
 pub mod channel;
 pub mod coding;
 pub mod constellation;
 pub mod error;
 pub mod frame;
-pub mod graph;
 pub mod iq;
 pub mod link;
 pub mod polar;
-pub mod radio;
 pub mod shaping;
-pub mod sim;
 pub mod sync;
+
+#[cfg(feature = "host")]
+mod demo;
+#[cfg(feature = "host")]
+mod host;
+#[cfg(feature = "host")]
+mod instruments;
+#[cfg(feature = "host")]
+mod os;
+
+#[cfg(feature = "host")]
+pub mod blocks;
+#[cfg(feature = "host")]
+pub mod graph;
+#[cfg(feature = "host")]
+pub mod radio;
+#[cfg(feature = "host")]
+pub mod sim;
+#[cfg(feature = "host")]
 pub mod tunnel;
+#[cfg(feature = "host")]
 pub mod view;
 
+#[cfg(feature = "host")]
 #[doc(hidden)]
 pub mod cli;
+#[cfg(feature = "host")]
 #[doc(hidden)]
 pub mod probes;
 
 pub use error::{Error, Result};
+#[cfg(feature = "host")]
 pub use futuresdr;
 pub use num_complex::{Complex32, Complex64};
 

@@ -5,11 +5,10 @@
 //! [`Delivery`], [`Datagrams`] or [`PatternCounter`].
 
 pub use crate::diagnosis::{Cause, Diagnosis, Finding};
-pub use crate::host::{
-    Assumption, Delivery, Destination, Outcome, Payload, RateOptions, Rates, Schedule, Transfer,
-};
+#[cfg(feature = "host")]
+pub use crate::host::{Assumption, Destination, Outcome, Payload, RateOptions, Rates};
 pub use crate::phy::{
     Backoff, FoundSignal, FrameDemapper, Incoming, Monitor, Outgoing, Receiver, Reception, Report,
     RxSettings, Shaped, Tap, Transmitter, TxSettings,
 };
-pub use crate::transport::{Callsign, Datagrams, PatternCounter};
+pub use crate::transport::{Callsign, Datagrams, Delivery, PatternCounter, Schedule, Transfer};

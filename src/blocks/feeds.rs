@@ -4,13 +4,18 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::task::Poll;
 use std::time::{Duration, Instant};
 
+use num_complex::Complex32;
+
 use super::{Control, Parcel, Source};
 use crate::Result;
 use crate::frame::Feed;
-use crate::host::Scheduler;
+use crate::host::Feeder;
+use crate::phy::{Transmitter, TxSettings};
 
 /// How long a source waits before it looks whether it should stop.
 pub(super) const PATIENCE: Duration = Duration::from_millis(50);
+/// The samples that may wait behind [`unbuffered_transmitter`].
+const UNBUFFERED_SAMPLES: usize = 1 << 14;
 
 /// Runs an iterator on a thread that nobody waits for, since a read from a pipe may never return.
 pub(super) fn relay<T: Send + 'static>(
@@ -54,21 +59,54 @@ pub fn feed_source(
     })
 }
 
-/// Gives a transmitter what a scheduler chooses, and after a stop what it still has to say.
-pub(crate) fn scheduled_source(
-    mut scheduler: Scheduler,
-    control: &Control,
-) -> Source<Parcel<Feed>> {
+/// Gives a transmitter what the scheduler chooses, and after a stop what it still has to say.
+pub(crate) fn scheduled_source(mut feeder: Feeder, control: &Control) -> Source<Parcel<Feed>> {
     let stop = control.clone();
     let source = Source::new(control, move |room| {
         let Some(slot) = room.first_mut() else { return Ok(None) };
         if stop.is_stopped() {
-            scheduler.stop();
+            feeder.stop();
         }
-        Ok(match scheduler.poll(PATIENCE)? {
+        Ok(match feeder.poll(PATIENCE)? {
             Poll::Ready(feed) => feed.map(|feed| *slot = Parcel::new(feed)).map(|()| 1),
             Poll::Pending => Some(0),
         })
     });
     source.ending_itself()
+}
+
+/// The whole transmitter in one block, which takes a frame only when its reader wants samples.
+///
+/// A row of blocks holds some thirty frames, and behind a slow reader that is many seconds of delay.
+pub(crate) fn unbuffered_transmitter(
+    mut feeder: Feeder,
+    settings: &TxSettings,
+    control: &Control,
+) -> Result<Source<Complex32>> {
+    let mut transmitter = Some(Transmitter::new(settings)?);
+    let mut samples = Vec::new();
+    let mut sent = 0;
+    let stop = control.clone();
+    let source = Source::new(control, move |room| {
+        if sent == samples.len() && !room.is_empty() {
+            let Some(running) = &mut transmitter else { return Ok(None) };
+            samples.clear();
+            sent = 0;
+            if stop.is_stopped() {
+                feeder.stop();
+            }
+            match feeder.poll(PATIENCE)? {
+                Poll::Ready(Some(feed)) => running.process(feed, &mut samples),
+                Poll::Ready(None) => {
+                    transmitter.take().into_iter().for_each(|ended| ended.finish(&mut samples))
+                }
+                Poll::Pending => {}
+            }
+        }
+        let count = room.len().min(samples.len() - sent);
+        room[..count].copy_from_slice(&samples[sent..][..count]);
+        sent += count;
+        Ok(Some(count))
+    });
+    Ok(source.ending_itself().with_buffer(UNBUFFERED_SAMPLES))
 }

@@ -6,6 +6,7 @@
 
 mod continuous;
 mod control;
+mod deriver;
 mod feeds;
 mod parcel;
 mod radios;
@@ -19,7 +20,7 @@ mod wrappers;
 pub(crate) use continuous::continuous_transmitter;
 pub use control::Control;
 pub use feeds::feed_source;
-pub(crate) use feeds::scheduled_source;
+pub(crate) use feeds::{scheduled_source, unbuffered_transmitter};
 pub use parcel::{Item, Parcel};
 pub(crate) use radios::continuous_radio_sink;
 pub use radios::{radio_sink, radio_source};

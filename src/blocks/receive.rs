@@ -1,7 +1,10 @@
 //! The receiver's blocks, in signal order, and two for receivers of other people's making.
 
+use std::sync::Arc;
+
 use num_complex::Complex32;
 
+use super::deriver::Deriver;
 use super::transmit::{PIECE, each};
 use super::{Parcel, Stage};
 use crate::Result;
@@ -10,7 +13,7 @@ use crate::error::require;
 use crate::phy::demodulator::{Demodulator, Progress};
 use crate::phy::finder::FrameFinder;
 use crate::phy::{Incoming, Monitor, Reception, RxSettings};
-use crate::sync::{BlindEstimator, FrontEnd, Synchroniser};
+use crate::sync::{BlindEstimator, Burst, FrontEnd, Synchroniser};
 
 /// Repairs clicks, removes DC and IQ imbalance, and surveys the input.
 pub fn front_end(settings: &RxSettings, monitor: &Monitor) -> Result<Stage<Complex32, Complex32>> {
@@ -36,15 +39,18 @@ pub fn synchroniser(
     settings.validate()?;
     let mut synchroniser =
         Synchroniser::new(settings.waveform, settings.search, settings.designs.clone());
+    let mut deriver = Deriver::new(monitor);
+    let parcel = parcels(settings);
     let monitor = monitor.clone();
     let mut bursts = Vec::new();
     Ok(Stage::new(PIECE, move |samples, ended, frames| {
+        deriver.serve(&mut synchroniser, ended, &mut bursts);
         synchroniser.process(samples, &mut bursts);
         if ended {
             synchroniser.finish(&mut bursts);
         }
         monitor.refusals(synchroniser.refused.as_ref());
-        frames.extend(bursts.drain(..).map(|burst| Parcel::new(Incoming(Progress::Found(burst)))));
+        frames.extend(bursts.drain(..).map(&parcel));
     }))
 }
 
@@ -55,14 +61,22 @@ pub fn frame_finder(
 ) -> Result<Stage<Complex32, Parcel<Incoming>>> {
     settings.validate()?;
     let mut finder = FrameFinder::new(settings, monitor);
+    let mut deriver = Deriver::new(monitor);
+    let parcel = parcels(settings);
     let mut bursts = Vec::new();
     Ok(Stage::new(PIECE, move |samples, ended, frames| {
+        deriver.serve(&mut finder.synchroniser, ended, &mut bursts);
         finder.process(samples, &mut bursts);
         if ended {
             finder.finish(&mut bursts);
         }
-        frames.extend(bursts.drain(..).map(|burst| Parcel::new(Incoming(Progress::Found(burst)))));
+        frames.extend(bursts.drain(..).map(&parcel));
     }))
+}
+
+fn parcels(settings: &RxSettings) -> impl Fn(Burst) -> Parcel<Incoming> + use<> {
+    let settings = Arc::new(settings.clone());
+    move |burst| Parcel::new(Incoming(Progress::Found { burst, settings: settings.clone() }))
 }
 
 /// Equaliser, spiral recovery, demapper and decoder, which take turns on each frame.
@@ -80,7 +94,7 @@ pub fn decoder(
     require!(lane < lanes, "there is no lane {lane} among {lanes} threads");
     Ok(each(move |Incoming(progress)| {
         Some(Incoming(match progress {
-            Progress::Found(burst) if burst.arrival.number % lanes as u64 == lane as u64 => {
+            Progress::Found { burst, .. } if burst.arrival.number % lanes as u64 == lane as u64 => {
                 Progress::Decoded(demodulator.process(burst))
             }
             other => other,
@@ -88,11 +102,17 @@ pub fn decoder(
     }))
 }
 
-/// Undoes the distribution matcher.
+/// Undoes the distribution matcher. It first decodes any frame whose [`decoder`] is missing.
 pub fn deshaper() -> Stage<Parcel<Incoming>, Parcel<Reception>> {
-    each(|Incoming(progress)| match progress {
-        Progress::Decoded(reception) => Some(reception.deshape()),
-        Progress::Found(_) => None,
+    let mut spare = None;
+    each(move |Incoming(progress)| {
+        let reception = match progress {
+            Progress::Decoded(reception) => reception,
+            Progress::Found { burst, settings } => spare
+                .get_or_insert_with(|| Demodulator::new(&settings, &Monitor::default()))
+                .process(burst),
+        };
+        Some(reception.deshape())
     })
 }
 

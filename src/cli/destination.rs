@@ -4,10 +4,11 @@ use std::net::SocketAddr;
 use std::path::Path;
 
 use crate::frame::Kind;
+use crate::host::Destination;
 pub use crate::host::Outcome;
-use crate::host::{Delivery, Destination, Transfer};
 use crate::phy::Monitor;
 use crate::text::counted;
+use crate::transport::{Delivery, Transfer};
 use crate::{Error, Result};
 
 /// The most missing ranges in a message. The report has them all.

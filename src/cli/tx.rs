@@ -5,17 +5,17 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::numbers::{at_least_one, count, milliseconds};
+use super::numbers::{at_least_one, count, milliseconds, seconds};
 use super::payload;
 use super::rates::Rates;
 use super::signals::Signals;
 use crate::blocks::Control;
 use crate::error::require;
 use crate::frame::{AirFormat, Mode};
-use crate::host::{Payload, Schedule};
+use crate::host::Payload;
 use crate::iq::{Format, Paths, Writer};
 use crate::phy::{Backoff, TxSettings};
-use crate::transport::Callsign;
+use crate::transport::{Callsign, Schedule};
 use crate::{Error, Result, graph, radio};
 
 /// How long live input may wait for a full frame, unless told otherwise.
@@ -57,6 +57,13 @@ pub struct Args {
     /// Add this share of repair packets, such as 15%, from which the receiver rebuilds lost frames
     #[arg(long, value_name = "PERCENT", value_parser = payload::redundancy, conflicts_with = "prbs")]
     redundancy: Option<f64>,
+    /// The time of live input that one set of repair packets covers, and that a loss delays it by
+    /// [default: 1s for --udp; a stream's window grows while it keeps coming]
+    #[arg(long, value_name = "TIME", value_parser = seconds, requires = "redundancy")]
+    repair_window: Option<f64>,
+    /// Drop a datagram that has waited this long for the link [default: 2s, or four frames if longer]
+    #[arg(long, value_name = "TIME", value_parser = seconds, conflicts_with_all = ["file", "prbs"])]
+    max_delay: Option<f64>,
     /// Put the mean power this far below full scale by clipping and filtering; `best` needs the
     /// least peak power [default: best on a radio in format 2, and else no clipping]
     #[arg(long, value_name = "DB|best")]
@@ -143,8 +150,11 @@ impl Args {
     fn schedule(&self) -> Schedule {
         let is_live = self.radio.device.is_some() || self.udp.is_some();
         let flush_ms = self.flush_after.or(is_live.then_some(FLUSH_AFTER_MS));
+        let duration = |seconds: f64| Duration::from_secs_f64(seconds.min(1e6));
         Schedule {
-            flush_after: flush_ms.map(|ms| Duration::from_secs_f64(ms.min(1e9) / 1e3)),
+            flush_after: flush_ms.map(|ms| duration(ms / 1e3)),
+            repair_window: self.repair_window.map(duration),
+            max_delay: self.max_delay.map(duration),
             redundancy: self.redundancy.unwrap_or(0.0),
             callsign: self.callsign.clone(),
         }
@@ -189,7 +199,7 @@ fn suggest_format_2(settings: &TxSettings) {
         format!("{:.0} dB more", settings.backoff_db() - louder.backoff_db())
     });
     tracing::info!(
-        "--air 2 would send {} power under the same peak and withstand clicks, but needs a receiver of this release or later",
+        "--air 2 would send {} power under the same peak and withstand clicks, but needs a receiver that reads it, as 0.2.0 does",
         power.as_deref().unwrap_or("more")
     );
 }

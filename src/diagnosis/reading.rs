@@ -3,12 +3,14 @@
 //! A wrong sample type loses nothing, so the bytes can be had back. Each other way to read them is
 //! tried on a receiver, and is named only if it does clearly better: the advice is then known to work.
 
+use std::borrow::Cow;
+
 use num_complex::{Complex32, Complex64};
 
 use super::{Cause, Finding};
 use crate::iq::{Encoding, Format, Scalar, encode};
 use crate::phy::RxSettings;
-use crate::phy::rate_search::{FoundSignal, Trial, trial};
+use crate::phy::rate_search::{FoundSignal, Pieces, Trial, trial_in_pieces};
 use crate::sync::Deskew;
 
 /// The coarsest first, since its values lie on the finer ones' grids too.
@@ -27,11 +29,23 @@ const CLEARLY_BETTER_DB: f64 = 6.0;
 const AS_GOOD_DB: f64 = -1.0;
 /// With less than this share of the power on the weaker axis, there is only one channel.
 const LEAST_AXIS: f64 = 1e-3;
+/// The samples that a trial takes at a time, and those in which a symbol rate is sought.
+const TRIAL_PIECE: usize = 1 << 14;
+const SEARCH_PIECE: usize = 1 << 19;
 
 fn decode(scalar: Scalar, bytes: &[u8]) -> Vec<Complex32> {
     let mut samples = vec![Complex32::ZERO; bytes.len() / (2 * scalar.bytes())];
     Encoding::little(scalar).decode(bytes, &mut samples);
     samples
+}
+
+/// The same in pieces, since bytes that are read as a narrow type take four times their room.
+fn decode_in_pieces(
+    scalar: Scalar,
+    bytes: &[u8],
+    samples: usize,
+) -> impl Iterator<Item = Cow<'_, [Complex32]>> {
+    bytes.chunks(2 * scalar.bytes() * samples).map(move |piece| decode(scalar, piece).into())
 }
 
 /// The bytes behind some samples.
@@ -44,15 +58,18 @@ fn stored(samples: &[Complex32]) -> Stored {
     let mut bytes = Vec::new();
     for (_, scalar) in TYPES {
         encode(scalar, samples, &mut bytes);
-        if decode(scalar, &bytes) == samples {
+        if decode_in_pieces(scalar, &bytes, TRIAL_PIECE).eq(samples.chunks(TRIAL_PIECE)) {
             return Stored { read_as: scalar, bytes };
         }
     }
     Stored { read_as: Scalar::F64, bytes }
 }
 
-fn power(samples: &[Complex32]) -> f64 {
-    samples.iter().map(|x| f64::from(x.norm_sqr())).sum::<f64>() / samples.len() as f64
+fn power(scalar: Scalar, bytes: &[u8]) -> f64 {
+    let energy =
+        |piece: Cow<[Complex32]>| piece.iter().map(|x| f64::from(x.norm_sqr())).sum::<f64>();
+    decode_in_pieces(scalar, bytes, TRIAL_PIECE).map(energy).sum::<f64>()
+        / (bytes.len() / (2 * scalar.bytes())) as f64
 }
 
 fn is_text(bytes: &[u8]) -> bool {
@@ -118,11 +135,9 @@ pub fn fault(samples: &[Complex32], settings: &RxSettings, as_read: Trial) -> Op
         return Some(Cause::NotSamples.because(text));
     }
     let mut readings = Vec::new();
-    let power_as_read = power(samples);
-    let mut attempt = |samples: &[Complex32], cause: Cause, text: String| {
-        let trial = trial(samples, settings);
-        let leaves_rails =
-            matches!(cause, Cause::SampleFormat(_)) && power(samples) < 0.5 * power_as_read;
+    let power_as_read = power(read_as, &bytes);
+    let mut attempt = |pieces: &mut Pieces, leaves_rails: bool, cause: Cause, text: String| {
+        let trial = trial_in_pieces(pieces, settings);
         let least_gain_db = match trial.decoded {
             _ if leaves_rails => AS_GOOD_DB,
             0 => CLEARLY_BETTER_DB,
@@ -136,26 +151,37 @@ pub fn fault(samples: &[Complex32], settings: &RxSettings, as_read: Trial) -> Op
     };
     for (format, scalar) in TYPES.into_iter().filter(|&(_, scalar)| scalar != read_as) {
         let text = format!("the sample type is wrong: frames appear when it is read as {format}");
-        attempt(&decode(scalar, &bytes), Cause::SampleFormat(format), text);
+        let leaves_rails = power(scalar, &bytes) < 0.5 * power_as_read;
+        attempt(
+            &mut decode_in_pieces(scalar, &bytes, TRIAL_PIECE),
+            leaves_rails,
+            Cause::SampleFormat(format),
+            text,
+        );
     }
     for skipped in 1..(2 * read_as.bytes()).min(bytes.len()) {
         let text = format!(
             "the input starts in the middle of a sample: frames appear without its first {}",
             crate::text::counted(skipped as u64, "byte")
         );
-        attempt(&decode(read_as, &bytes[skipped..]), Cause::Misaligned { bytes: skipped }, text);
+        let pieces = &mut decode_in_pieces(read_as, &bytes[skipped..], TRIAL_PIECE);
+        attempt(pieces, false, Cause::Misaligned { bytes: skipped }, text);
     }
     // A skew would make two channels of one, and so seem to help.
     let one_channel = one_channel(samples);
     for late in [1, -1, 2, -2].into_iter().filter(|_| one_channel.is_none()) {
-        let mut moved = samples.to_vec();
-        Deskew::new(late).process(&mut moved);
+        let mut deskew = Deskew::new(late);
+        let mut moved = samples.chunks(TRIAL_PIECE).map(move |piece| {
+            let mut piece = piece.to_vec();
+            deskew.process(&mut piece);
+            piece.into()
+        });
         let text = format!(
             "{} is {} late, as some sound cards make it",
             if late > 0 { "Q" } else { "I" },
             crate::text::counted(late.unsigned_abs().into(), "sample")
         );
-        attempt(&moved, Cause::IqSkew { samples: late }, text);
+        attempt(&mut moved, false, Cause::IqSkew { samples: late }, text);
     }
     // So would a shift by one value.
     readings.retain(|reading| {
@@ -171,7 +197,8 @@ pub fn fault_at_any_rate(samples: &[Complex32], settings: &RxSettings) -> Option
     let Stored { read_as, bytes } = stored(samples);
     let others = TYPES.into_iter().filter(|&(_, scalar)| scalar != read_as);
     others.into_iter().find_map(|(format, scalar)| {
-        let found = FoundSignal::find(&decode(scalar, &bytes), settings)?;
+        let mut pieces = decode_in_pieces(scalar, &bytes, SEARCH_PIECE);
+        let found = pieces.find_map(|piece| FoundSignal::find(&piece, settings))?;
         Some(Cause::SampleFormat(format).because(format!(
             "the sample type is wrong: frames appear when it is read as {format}, at {} samples a symbol",
             found.sps

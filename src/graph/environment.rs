@@ -1,21 +1,35 @@
 //! Looks at what FutureSDR takes from its surroundings, before a bad value makes it panic or hang.
 
 use std::env;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use futuresdr::runtime::config;
 use tracing::level_filters::LevelFilter;
 
-use crate::{Error, Result};
+use crate::{Error, Result, os};
 
 const PREFIX: &str = "futuresdr_";
+/// More than the buffers of any command take. Each stream of samples has 1 MiB.
+const BUFFERS_MIB: usize = 8;
 
 /// Fails if no flowgraph could run.
 pub(super) fn check() -> Result<()> {
     check_settings()?;
+    if os::HAS_BUFFERS_IN_FILES { check_room() } else { Ok(()) }
+}
+
+/// FutureSDR maps each buffer from a sparse file, and touching a page that the file system has no
+/// room for kills the program. So the room is tried first, by writing.
+fn check_room() -> Result<()> {
     let folder = env::temp_dir();
-    let action = format!("make the flowgraph's buffers in {} (set TMPDIR)", folder.display());
-    tempfile::tempfile_in(folder).map(drop).map_err(Error::io(action))
+    let fill = |mut file: std::fs::File| {
+        (0..BUFFERS_MIB * 16).try_for_each(|_| file.write_all(&[0; 1 << 16]))
+    };
+    tempfile::tempfile_in(&folder).and_then(fill).map_err(Error::io(format_args!(
+        "make the flowgraph's buffers in {} (set TMPDIR to a folder with {BUFFERS_MIB} MiB free)",
+        folder.display()
+    )))
 }
 
 /// FutureSDR reads any `config.toml` in the working directory, once, and panics on some. This has
@@ -26,7 +40,9 @@ pub(crate) fn ignore_local_config() -> Result<()> {
         let detour = || {
             let home = env::current_dir()?;
             let empty = tempfile::tempdir();
-            env::set_current_dir(empty.as_ref().map_or(Path::new("/dev"), |empty| empty.path()))?;
+            env::set_current_dir(
+                empty.as_ref().map_or(Path::new(os::SYSTEM_FOLDER), |empty| empty.path()),
+            )?;
             config::config();
             env::set_current_dir(home)
         };

@@ -2,12 +2,15 @@
 
 use std::time::Duration;
 
+use num_complex::Complex32;
+
 use super::{chain, flowgraph, run, transmit};
-use crate::blocks::{self, Control};
+use crate::blocks::{self, Control, Sink, Source};
 use crate::frame::Waveform;
-use crate::host::{Payload, Schedule, Scheduler};
+use crate::host::{Feeder, Payload};
 use crate::iq::Writer;
 use crate::phy::TxSettings;
+use crate::transport::Schedule;
 use crate::{Result, radio};
 
 /// Sends a payload through a radio, with the rates and the shift that the radio granted.
@@ -25,23 +28,19 @@ pub fn send_by_radio(
     settings.waveform = Waveform::of_radio(tuning, settings.waveform.rolloff);
     // A stop would cut a row of blocks off before the closing call sign got through it.
     let is_continuous = payload.is_live() || schedule.callsign.is_some();
-    let mut scheduler = Scheduler::new(payload, &settings, schedule, tuning.symbol_rate_hz)?;
+    let mut feeder = Feeder::new(payload, &settings, schedule, tuning.symbol_rate_hz)?;
     if !is_continuous {
-        let source = blocks::scheduled_source(scheduler, control);
+        let source = blocks::scheduled_source(feeder, control);
         return transmit(source, &settings, blocks::radio_sink(radio, control), control);
     }
     let next = move |is_stopped| {
         if is_stopped {
-            scheduler.stop();
+            feeder.stop();
         }
-        scheduler.poll(Duration::ZERO)
+        feeder.poll(Duration::ZERO)
     };
     let source = blocks::continuous_transmitter(next, &settings, tuning.sample_rate_hz, control)?;
-    let mut graph = flowgraph()?;
-    let row =
-        [graph.add(source).id(), graph.add(blocks::continuous_radio_sink(radio, control)).id()];
-    chain(&mut graph, &row)?;
-    run(graph, control)
+    run_pair(source, blocks::continuous_radio_sink(radio, control), control)
 }
 
 /// Sends a payload to a recording or a pipe. The symbol rate times the call sign.
@@ -53,7 +52,18 @@ pub fn send_to_recording(
     symbol_rate_hz: f64,
     control: &Control,
 ) -> Result<()> {
-    let scheduler = Scheduler::new(payload, settings, schedule, symbol_rate_hz)?;
-    let source = blocks::scheduled_source(scheduler, control);
-    transmit(source, settings, blocks::recording_sink(writer, control), control)
+    let is_unbuffered = payload.is_unbuffered();
+    let feeder = Feeder::new(payload, settings, schedule, symbol_rate_hz)?;
+    let sink = blocks::recording_sink(writer, control);
+    if is_unbuffered {
+        return run_pair(blocks::unbuffered_transmitter(feeder, settings, control)?, sink, control);
+    }
+    transmit(blocks::scheduled_source(feeder, control), settings, sink, control)
+}
+
+fn run_pair(source: Source<Complex32>, sink: Sink<Complex32>, control: &Control) -> Result<()> {
+    let mut graph = flowgraph()?;
+    let row = [graph.add(source).id(), graph.add(sink).id()];
+    chain(&mut graph, &row)?;
+    run(graph, control)
 }

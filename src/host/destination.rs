@@ -5,11 +5,11 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
-use super::udp::Forwarder;
-use super::{Delivery, Transfer};
+use super::udp::{Batch, Forwarder};
 use crate::Result;
 use crate::phy::Reception;
-use crate::transport::{Callsign, Datagrams, PatternCounter};
+use crate::transport::pacer::{Pacer, Release};
+use crate::transport::{Callsign, Datagrams, Delivery, PatternCounter, Transfer};
 
 /// With no frame for this long, the repair packets that datagrams wait for are not coming.
 const REPAIR_PATIENCE: Duration = Duration::from_secs(3);
@@ -23,9 +23,17 @@ pub struct Destination {
 
 enum Target {
     Transfers(Delivery),
-    Datagrams { datagrams: Box<Datagrams>, forwarder: Forwarder },
+    Datagrams(Box<Player>),
     Pattern(PatternCounter),
     Nowhere,
+}
+
+/// Datagrams on their way to a socket.
+struct Player {
+    datagrams: Datagrams,
+    pacer: Pacer,
+    forwarder: Forwarder,
+    start: Instant,
 }
 
 /// What was delivered.
@@ -64,10 +72,17 @@ impl Destination {
         Self::new(Target::Transfers(delivery))
     }
 
-    /// Datagrams, sent to a unicast, broadcast or multicast address.
+    /// Datagrams, sent to a unicast, broadcast or multicast address. Those that waited for a repair
+    /// leave at twice the speed at which they came.
     pub fn datagrams(address: SocketAddr) -> Result<Self> {
         let forwarder = Forwarder::open(address)?;
-        Ok(Self::new(Target::Datagrams { datagrams: Box::default(), forwarder }))
+        let player = Player {
+            datagrams: Datagrams::default(),
+            pacer: Pacer::default(),
+            forwarder,
+            start: Instant::now(),
+        };
+        Ok(Self::new(Target::Datagrams(Box::new(player))))
     }
 
     /// The test pattern, whose errors are counted.
@@ -91,8 +106,9 @@ impl Destination {
         }
         match &mut self.target {
             Target::Transfers(delivery) => delivery.accept(frame)?,
-            Target::Datagrams { datagrams, forwarder } => {
-                datagrams.accept(frame).iter().for_each(|datagram| forwarder.send(datagram));
+            Target::Datagrams(player) => {
+                let released = player.datagrams.accept(frame);
+                player.play(released, self.latest_frame, Duration::ZERO);
             }
             Target::Pattern(counter) => counter.accept(frame),
             Target::Nowhere => {}
@@ -117,19 +133,35 @@ impl Destination {
         self.flush();
         Ok(match self.target {
             Target::Transfers(delivery) => Outcome::Transfers(delivery.finish()?),
-            Target::Datagrams { datagrams, forwarder } => Outcome::Datagrams {
-                datagrams: forwarder.sent,
-                datagrams_unsent: forwarder.failed,
-                unrepaired_holes: datagrams.unrepaired_holes(),
-            },
+            Target::Datagrams(player) => {
+                let forwarded = player.forwarder.finish();
+                Outcome::Datagrams {
+                    datagrams: forwarded.sent,
+                    datagrams_unsent: forwarded.failed,
+                    unrepaired_holes: player.datagrams.unrepaired_holes(),
+                }
+            }
             Target::Pattern(counter) => Outcome::Prbs(counter),
             Target::Nowhere => Outcome::Nothing {},
         })
     }
 
     fn flush(&mut self) {
-        if let Target::Datagrams { datagrams, forwarder } = &mut self.target {
-            datagrams.flush().iter().for_each(|datagram| forwarder.send(datagram));
+        if let Target::Datagrams(player) = &mut self.target {
+            let released = player.datagrams.flush();
+            player.play(released, self.latest_frame, self.latest_frame.elapsed());
+        }
+    }
+}
+
+impl Player {
+    /// Sends on datagrams whose last frame came at `arrival`, and which were held `longer`.
+    fn play(&mut self, datagrams: Vec<Vec<u8>>, arrival: Instant, longer: Duration) {
+        let now = arrival.duration_since(self.start);
+        let Release { first, gap } =
+            self.pacer.release(datagrams.len(), self.datagrams.is_holding(), now);
+        if !datagrams.is_empty() {
+            self.forwarder.send(Batch { datagrams, first: self.start + first + longer, gap });
         }
     }
 }

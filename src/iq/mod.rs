@@ -18,27 +18,41 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+#[cfg(feature = "host")]
 mod array;
 mod encoding;
 mod format;
+#[cfg(feature = "host")]
 mod input;
+#[cfg(feature = "host")]
 pub(crate) mod names;
+#[cfg(feature = "host")]
 mod paths;
+#[cfg(feature = "host")]
 mod reader;
+#[cfg(feature = "host")]
 mod samples;
+#[cfg(feature = "host")]
 mod sdriq;
+#[cfg(feature = "host")]
 mod sigmf;
+#[cfg(feature = "host")]
 mod wav;
+#[cfg(feature = "host")]
 mod writer;
 
-#[cfg(test)]
+#[cfg(all(test, feature = "host"))]
 mod tests;
 
+#[cfg(feature = "host")]
 pub(crate) use array::{ArrayWriter, Element};
 pub(crate) use encoding::{Encoding, Scalar, encode};
 pub use format::Format;
+#[cfg(feature = "host")]
 pub(crate) use paths::Paths;
+#[cfg(feature = "host")]
 pub use reader::Reader;
+#[cfg(feature = "host")]
 pub use writer::Writer;
 
 /// What a recording says about its signal. Headerless files say little or nothing.

@@ -88,7 +88,7 @@ impl Writer {
             _ => Container::Bare,
         };
         let (file, action) = if is_standard_stream(path) {
-            (standard_output(), "write to standard output".to_owned())
+            (crate::os::standard_output(), "write to standard output".to_owned())
         } else {
             (File::create(&data_path), format!("write {}", data_path.display()))
         };
@@ -176,13 +176,4 @@ pub(super) fn paths(path: &Path, format: Option<Format>) -> Vec<PathBuf> {
     }
     let sigmf::Pair { meta, data } = sigmf::Pair::beside(path);
     vec![meta, data]
-}
-
-/// Standard output without its line buffer, which would search the samples for newlines.
-fn standard_output() -> io::Result<File> {
-    #[cfg(unix)]
-    let handle = std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned();
-    #[cfg(windows)]
-    let handle = std::os::windows::io::AsHandle::as_handle(&io::stdout()).try_clone_to_owned();
-    handle.map(File::from)
 }

@@ -5,6 +5,8 @@
 //! frame that still fails is examined for every harm that the receiver knows, and decoded again if
 //! one is found. If that saves it, the next frames are examined for that harm from the start.
 
+use std::sync::Arc;
+
 use super::{Monitor, Reception, RxSettings, Tap};
 use crate::coding::{Codec, Decoder, Decoding, Denoiser, Effort};
 use crate::dsp::{Planar, to_db};
@@ -37,7 +39,7 @@ const MEASURED_SYMBOLS: usize = 4096;
 pub struct Incoming(pub(crate) Progress);
 
 pub(crate) enum Progress {
-    Found(Burst),
+    Found { burst: Burst, settings: Arc<RxSettings> },
     Decoded(Reception),
 }
 

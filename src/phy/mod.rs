@@ -3,6 +3,7 @@
 //! Nothing here reads a clock, starts a thread or opens a file, so it runs anywhere that Rust does.
 
 mod backoff;
+mod counters;
 pub(crate) mod demodulator;
 pub(crate) mod excerpt;
 pub(crate) mod finder;
@@ -16,6 +17,7 @@ mod soft;
 pub(crate) mod transmitter;
 
 pub use backoff::Backoff;
+pub use counters::Counters;
 pub use demodulator::Incoming;
 pub use monitor::{Monitor, Report};
 pub use rate_search::FoundSignal;

@@ -6,11 +6,10 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use num_complex::Complex32;
 use serde::Serialize;
 
-use super::Reception;
 use super::excerpt::Excerpt;
+use super::{Counters, Reception};
 use crate::dsp::to_db;
 use crate::frame::{FrameLength, Kind, PATTERN_CYCLE};
-use crate::radio::Counters;
 use crate::sync::Refusals;
 use crate::sync::{Arrival, Survey};
 
@@ -141,6 +140,10 @@ impl Monitor {
 
     pub(crate) fn radio(&self, counters: Counters) {
         self.state().radio = Some(counters);
+    }
+
+    pub(crate) fn has_radio(&self) -> bool {
+        self.state().radio.is_some()
     }
 
     /// Whether decoders should do without lists.

@@ -3,6 +3,8 @@
 //! The spectrum proposes rates, and a frame's header confirms one, so another station's is never
 //! taken.
 
+use std::borrow::Cow;
+
 use num_complex::Complex32;
 use tracing::subscriber::NoSubscriber;
 
@@ -38,22 +40,28 @@ pub(crate) struct Trial {
 
 /// Receives the first frames in some samples, with little effort.
 pub(crate) fn trial(samples: &[Complex32], settings: &RxSettings) -> Trial {
-    // What a trial logs is not true of the real reception.
-    tracing::subscriber::with_default(NoSubscriber::new(), || receive_first(samples, settings))
+    trial_in_pieces(&mut samples.chunks(PIECE).map(Cow::from), settings)
 }
 
-fn receive_first(samples: &[Complex32], settings: &RxSettings) -> Trial {
+/// The same for samples that are made only as they are needed.
+pub(crate) fn trial_in_pieces(pieces: &mut Pieces, settings: &RxSettings) -> Trial {
+    // What a trial logs is not true of the real reception.
+    tracing::subscriber::with_default(NoSubscriber::new(), || receive_first(pieces, settings))
+}
+
+pub(crate) type Pieces<'a> = dyn Iterator<Item = Cow<'a, [Complex32]>> + 'a;
+
+fn receive_first(pieces: &mut Pieces, settings: &RxSettings) -> Trial {
     let settings = RxSettings { list: 1, counts_bit_errors: false, ..settings.clone() };
     let Ok(mut receiver) = Receiver::new(&settings) else { return Trial::default() };
     let monitor = receiver.monitor().clone();
     let mut frames = Vec::new();
-    let mut pieces = samples.chunks(PIECE);
     while monitor.report().frames_found < TRIAL_FRAMES {
         let Some(piece) = pieces.next() else {
             receiver.finish(&mut frames);
             break;
         };
-        receiver.process(piece, &mut frames);
+        receiver.process(&piece, &mut frames);
     }
     let report = monitor.report();
     Trial {

@@ -10,11 +10,11 @@ use crate::channel::{Channel, Impairments};
 use crate::constellation::Design;
 use crate::frame::header::Header;
 use crate::frame::{AirFormat, Feed, FrameLength, Kind, Mode, Packet, Pilots, Waveform, layout};
-use crate::host::Delivery;
 use crate::iq::Reader;
 use crate::phy::pulse::{Peaks, PulseFilter};
 use crate::phy::{Backoff, Receiver, Reception, RxSettings, Transmitter, TxSettings};
 use crate::sim::results::Results;
+use crate::transport::Delivery;
 use crate::transport::{Datagrams, PatternCounter};
 use crate::tunnel::Key;
 

@@ -20,7 +20,6 @@ mod address;
 #[cfg_attr(not(feature = "soapy"), path = "absent.rs")]
 mod backend;
 mod capabilities;
-mod counters;
 mod devices;
 mod duplex;
 mod family;
@@ -35,8 +34,8 @@ mod source;
 mod tuning;
 mod watchdog;
 
+pub use crate::phy::Counters;
 pub use capabilities::{Capabilities, Span, Stage};
-pub use counters::Counters;
 pub(crate) use devices::why_no_device;
 pub use devices::{Device, devices};
 pub use duplex::Duplex;

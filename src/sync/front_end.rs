@@ -13,7 +13,10 @@ use crate::dsp::median;
 use crate::simd::{LANES, vectorised};
 
 const BLOCK_SYMBOLS: f64 = 1024.0;
+/// A block is cut to this many samples, but to no fewer symbols than the estimators need: the mean
+/// of a few symbols would pass for a DC offset.
 const MAX_BLOCK: usize = 1 << 16;
+const MIN_BLOCK_SYMBOLS: f64 = 256.0;
 const SEGMENTS: usize = 16;
 /// Peaks within this factor of 1 leave room for the powers and sums that follow.
 const LEVEL_RANGE: f32 = 1e6;
@@ -44,10 +47,10 @@ pub struct FrontEnd {
 
 impl FrontEnd {
     pub fn new(sps: f64) -> Self {
+        let samples =
+            |symbols: f64| ((symbols * sps) as usize).next_multiple_of(SEGMENTS * LANES / 2);
         Self {
-            block_len: ((BLOCK_SYMBOLS * sps) as usize)
-                .next_multiple_of(SEGMENTS * LANES / 2)
-                .min(MAX_BLOCK),
+            block_len: samples(BLOCK_SYMBOLS).min(MAX_BLOCK).max(samples(MIN_BLOCK_SYMBOLS)),
             sps,
             pending: Vec::new(),
             scale: 1.0,

@@ -35,6 +35,7 @@ pub(crate) use burst::{Arrival, Burst};
 pub(crate) use channel_estimator::Path;
 pub(crate) use deskew::Deskew;
 pub(crate) use front_end::FrontEnd;
+pub(crate) use mode_cache::Derived;
 pub(crate) use recovery::{Harms, Recovery, Suspects, Tools};
 pub(crate) use survey::{Occupancy, Survey};
 pub(crate) use synchroniser::{NARROW_SEARCH, Refusals, Synchroniser};

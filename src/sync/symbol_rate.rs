@@ -55,13 +55,15 @@ impl Estimate {
 /// The rates of the strongest few signals that have one, the strongest first.
 pub fn estimate(samples: &[Complex32]) -> Vec<Estimate> {
     let Some(spectrum) = Spectrum::of(samples) else { return Vec::new() };
-    let mut excess = spectrum.excess();
+    let (mut excess, floor) = spectrum.excess();
     let mut found = Vec::new();
     for _ in 0..CANDIDATES {
         let Some(band) = strongest_band(&excess) else { break };
         let centre = (band.start as f64 + band.width as f64 / 2.0) / BINS as f64;
         let rate = band.width as f64 / BINS as f64;
-        found.extend(spectrum.line(centre - centre.round(), rate));
+        if spectrum.could_show_line(&band, &excess, floor) {
+            found.extend(spectrum.line(centre - centre.round(), rate));
+        }
         let skirt = band.width / 5 + 2;
         (0..band.width + 2 * skirt)
             .for_each(|i| excess[(BINS + band.start + i - skirt) % BINS] = 0.0);
@@ -94,8 +96,8 @@ impl Spectrum {
         mean.is_finite().then_some(Self { bins, samples: samples.len() })
     }
 
-    /// The power above the noise floor in each of the [`BINS`], without lines.
-    fn excess(&self) -> Vec<f64> {
+    /// The power above the noise floor in each of the [`BINS`], without lines, and that floor.
+    fn excess(&self) -> (Vec<f64>, f64) {
         let power = |bins: &[Complex32]| bins.iter().map(|x| f64::from(x.norm_sqr())).sum();
         let powers: Vec<f64> = self.bins.chunks(self.bins.len() / BINS).map(power).collect();
         let median = |at: usize| {
@@ -107,13 +109,25 @@ impl Spectrum {
         let mut sorted = smooth.clone();
         sorted.sort_by(f64::total_cmp);
         let floor = sorted[3 * BINS / 10];
-        smooth.iter().map(|power| power - floor).collect()
+        (smooth.iter().map(|power| power - floor).collect(), floor)
+    }
+
+    /// Whether a band stands out enough to be worth the search for its tone. With N symbols at an SNR
+    /// of ρ, the tone's peak is under N·ρ²/4 times the noise at every roll-off.
+    fn could_show_line(&self, band: &Band, excess: &[f64], floor: f64) -> bool {
+        let from_start = |i: usize| excess[(band.start + i) % BINS];
+        let inside = (0..band.width).map(from_start).sum::<f64>() / band.width as f64;
+        let mut outside: Vec<f64> = (band.width..BINS).map(from_start).collect();
+        let quiet = *outside.select_nth_unstable_by((BINS - band.width) / 2, f64::total_cmp).1;
+        let snr = (inside - quiet).max(0.0) / (floor + quiet.min(0.0));
+        let symbols = self.samples as f64 * band.width as f64 / BINS as f64;
+        snr.is_nan() || symbols * snr * snr / 4.0 > LEAST_PEAK
     }
 
     /// The edges' tone, for a signal at `centre` with about this `rate`, both in sample rates.
     fn line(&self, centre: f64, rate: f64) -> Option<Estimate> {
         let len = self.bins.len();
-        let width = (EDGE_WIDTH * rate * len as f64) as usize;
+        let width = (EDGE_WIDTH * rate.min(0.5) * len as f64) as usize;
         // Room for every difference of two bins, and twice that to interpolate.
         let size = (2 * width).next_power_of_two();
         let mut inverse = Fft::inverse(size);
@@ -128,6 +142,7 @@ impl Spectrum {
         let apart = (rate * len as f64) as isize;
         let lower = edge(first);
         let upper = edge(first + apart);
+        drop(inverse);
         let mut forward = Fft::forward(2 * size);
         let tones = forward.of(upper.iter().zip(&lower).map(|(u, l)| u * l.conj()));
 

@@ -5,6 +5,8 @@
 //! a restarted transmitter) is still found. If the next head then comes exactly one frame late, the
 //! frame between lost only its head, and is handed on as well.
 
+use std::task::Poll;
+
 use num_complex::Complex32;
 
 use super::acquisition::{Acquirer, SEARCH_REACH};
@@ -12,7 +14,7 @@ use super::coarse_cfo::CoarseCfo;
 use super::down_converter::DownConverter;
 use super::head::{AFTER, BEFORE, Head, Lock};
 use super::matched_filter::{Sampler, SymbolClock};
-use super::mode_cache::ModeCache;
+use super::mode_cache::{Derivation, Derived, ModeCache};
 use super::preamble::{HOP, WINDOW};
 use super::recovery::SPAN;
 use super::timing::{Expected, MAX_CLOCK_ERROR, Timing, TimingEstimator};
@@ -63,6 +65,8 @@ enum State {
         resume: usize,
     },
     Collecting(Frame),
+    /// The samples gather while the caller derives the mode that this head names.
+    Deriving(Head),
 }
 
 /// When a frame began in the stream, and its symbols.
@@ -139,6 +143,32 @@ impl Synchroniser {
         self.modes.remember(mode);
     }
 
+    /// Leaves the slow derivation of a design's mode to the caller, or takes it back. Take it back
+    /// before the stream's end.
+    pub fn defer_designs(&mut self, defers: bool) {
+        self.modes.defers_designs = defers;
+    }
+
+    /// The deferred work that the next frame waits for.
+    pub fn derivation(&self) -> Option<Derivation> {
+        let State::Deriving(head) = &self.state else { return None };
+        head.header.fields().ok().map(|(id, _)| self.modes.derivation(id))
+    }
+
+    /// Takes the result of that work, and appends the frames that waited for it.
+    pub fn resume(&mut self, derived: Derived, bursts: &mut Vec<Burst>) {
+        self.modes.insert(derived);
+        if let State::Deriving(head) = self.state {
+            self.state = self.admit(head);
+            self.advance(bursts);
+        }
+    }
+
+    /// The samples that it holds, at two to a symbol.
+    pub fn held_samples(&self) -> usize {
+        self.samples.len()
+    }
+
     /// Appends every frame that is complete.
     pub fn process(&mut self, input: &[Complex32], bursts: &mut Vec<Burst>) {
         let Some(mut search) = self.wide_search.take() else { return self.convert(input, bursts) };
@@ -201,6 +231,7 @@ impl Synchroniser {
         match &mut self.state {
             State::Searching { missed, .. } => missed.as_mut().map(|frame| &mut frame.head.lock),
             State::Expecting { frame, .. } | State::Collecting(frame) => Some(&mut frame.head.lock),
+            State::Deriving(head) => Some(&mut head.lock),
         }
     }
 
@@ -213,7 +244,9 @@ impl Synchroniser {
             State::Searching { from: oldest, .. } | State::Expecting { resume: oldest, .. } => {
                 *oldest
             }
-            State::Collecting(frame) => frame.head.lock.sample as usize,
+            State::Collecting(Frame { head, .. }) | State::Deriving(head) => {
+                head.lock.sample as usize
+            }
         }
     }
 
@@ -228,6 +261,7 @@ impl Synchroniser {
             State::Searching { from, .. } => from + SEARCH_REACH,
             State::Expecting { frame, .. } => frame.head.lock.sample as usize + AFTER,
             State::Collecting(frame) => frame.end(),
+            State::Deriving(_) => usize::MAX,
         }
     }
 
@@ -245,6 +279,7 @@ impl Synchroniser {
                     }
                 }
                 State::Collecting(frame) => self.collect(frame, true, bursts),
+                waiting @ State::Deriving(_) => waiting,
             };
             self.forget();
         }
@@ -286,11 +321,14 @@ impl Synchroniser {
 
     fn admit(&mut self, head: Head) -> State {
         self.afc.hear(self.down_converter.centre(), head.lock.offset());
-        let fields = head.header.fields().map_err(|error| error.to_string());
-        match fields.and_then(|(id, pilots)| Ok(Frame { head, mode: self.modes.get(id)?, pilots }))
-        {
-            Ok(frame) => State::Collecting(frame),
-            Err(reason) => {
+        let frame = match head.header.fields() {
+            Ok((id, pilots)) => self.modes.get(id).map_ok(|mode| Frame { head, mode, pilots }),
+            Err(error) => Poll::Ready(Err(error.to_string())),
+        };
+        match frame {
+            Poll::Pending => State::Deriving(head),
+            Poll::Ready(Ok(frame)) => State::Collecting(frame),
+            Poll::Ready(Err(reason)) => {
                 let count = self.refused.as_ref().map_or(0, |refused| refused.count) + 1;
                 self.refused = Some(Refusals { count, reason });
                 State::Searching { from: head.lock.sample as usize + HEAD, missed: None }

@@ -54,6 +54,11 @@ impl Datagrams {
         whole
     }
 
+    /// Whether datagrams wait behind a hole.
+    pub(crate) fn is_holding(&self) -> bool {
+        self.held.have.end() > self.cursor
+    }
+
     /// If repair packets were promised, how many holes they left.
     pub(crate) fn unrepaired_holes(&self) -> Option<u64> {
         self.is_protected.then_some(self.holes)

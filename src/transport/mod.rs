@@ -1,13 +1,19 @@
 //! What the packets of a one-way link carry: files, streams, datagrams, repairs and call signs.
 //!
-//! The time comes in as an argument, and storage through a trait.
+//! The time comes in as an argument, and the host's files through a trait.
 
 mod callsign;
 mod datagrams;
+pub(crate) mod delivery;
+pub(crate) mod pacer;
 mod pattern;
 pub(crate) mod ranges;
 pub(crate) mod repair;
+mod scheduler;
 
 pub use callsign::Callsign;
 pub use datagrams::Datagrams;
+pub use delivery::{Delivery, Transfer};
 pub use pattern::PatternCounter;
+pub use scheduler::Schedule;
+pub(crate) use scheduler::Scheduler;

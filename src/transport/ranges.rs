@@ -80,6 +80,14 @@ impl Ranges {
     }
 }
 
+impl FromIterator<Range<u64>> for Ranges {
+    fn from_iter<T: IntoIterator<Item = Range<u64>>>(runs: T) -> Self {
+        let mut set = Self::default();
+        runs.into_iter().for_each(|run| set.insert(run));
+        set
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;

@@ -95,7 +95,7 @@ impl Interface {
             Port::Udp { socket, .. } => socket.as_fd(),
         };
         let mut read = || {
-            if !crate::host::pipes::wait(descriptor, PollFlags::POLLIN, patience)? {
+            if !crate::os::wait(descriptor, PollFlags::POLLIN, patience)? {
                 return Ok(None);
             }
             match &self.0 {

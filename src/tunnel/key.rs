@@ -3,12 +3,11 @@
 use std::fmt;
 use std::fs::File;
 use std::io::{self, Read, Write};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::Path;
 use std::str::FromStr;
 
 use crate::error::require;
-use crate::{Error, Result, text};
+use crate::{Error, Result, os, text};
 
 const KEY_BYTES: usize = 32;
 /// Far more than a key takes in any encoding.
@@ -39,7 +38,7 @@ impl Key {
     pub fn create(path: &Path) -> Result<Self> {
         let key = Self(random()?);
         let digits: String = key.0.iter().map(|byte| format!("{byte:02x}")).collect();
-        let file = File::options().write(true).create_new(true).mode(0o600).open(path);
+        let file = os::create_private(path);
         let written = file.and_then(|mut file| writeln!(file, "{digits}"));
         written.map(|()| key).map_err(Error::io(format_args!("create {}", path.display())))
     }
@@ -55,7 +54,7 @@ impl Key {
             file.metadata()
         });
         let found = read.map_err(Error::io(format_args!("read {name}")))?;
-        if found.is_file() && found.mode() & 0o044 != 0 {
+        if found.is_file() && os::is_readable_by_others(&found) {
             tracing::warn!("other users can read {name}; run chmod 600 on it");
         }
         let key = text::decode(&bytes, '?').parse();
@@ -92,7 +91,8 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("key");
         let key = Key::create(&path).unwrap();
-        assert_eq!(path.metadata().unwrap().mode() & 0o777, 0o600);
+        #[cfg(unix)]
+        assert_eq!(std::os::unix::fs::MetadataExt::mode(&path.metadata().unwrap()) & 0o777, 0o600);
         assert!(Key::create(&path).is_err());
         let digits = std::fs::read_to_string(&path).unwrap().trim().to_owned();
         let windows = format!("\u{FEFF}{}\r\n", digits.to_uppercase());

@@ -1,78 +1,96 @@
 //! A file or a pipe, read once or several times.
 
 use std::fs::File;
-use std::io::{self, ErrorKind, Read, Seek, Write};
+use std::io::{self, ErrorKind, Read};
 use std::path::Path;
+use std::sync::Arc;
 
 use super::PIECE;
-use crate::frame::{CHECKSUM, Feed};
-
-/// A file up to this size gets its id from its bytes alone.
-const HASHED_BYTES: u64 = 4 << 20;
+use super::snapshot::Snapshot;
+use crate::frame::Feed;
+use crate::os;
+use crate::spool::Spool;
 
 pub struct Passes {
-    input: Box<dyn Read + Send>,
-    /// Where later passes come from: the file itself, or a copy of what the pipe gave.
-    again: Option<File>,
-    is_copying: bool,
+    input: Input,
+    /// The bytes of this pass so far, or for a file its blocks.
+    position: u64,
     left: u64,
 }
 
-/// A file that can be read ahead.
-pub struct Stored {
-    pub file: File,
-    /// The same for the same file, so that sending it again fills a receiver's holes.
-    pub id: u32,
+enum Input {
+    File(Arc<Snapshot>),
+    /// With a copy of what it gave, if that is to be sent again.
+    Pipe {
+        pipe: Box<dyn Read + Send>,
+        copy: Option<Spool>,
+    },
+    Copy {
+        copy: Spool,
+        size: u64,
+    },
 }
 
 impl Passes {
-    pub fn open(path: &Path, passes: u64) -> io::Result<(Self, Option<Stored>)> {
-        if path == "-" {
-            return Ok((Self::of_pipe(Box::new(io::stdin()), passes)?, None));
-        }
-        let mut file = File::open(path)?;
-        let found = file.metadata()?;
-        if !found.is_file() && !found.is_dir() {
-            return Ok((Self::of_pipe(Box::new(file), passes)?, None));
-        }
-        let mut start = Vec::new();
-        (&file).take(HASHED_BYTES).read_to_end(&mut start)?;
-        if found.len() > HASHED_BYTES {
-            write!(start, "{} {:?}", found.len(), found.modified().ok())?;
-        }
-        file.rewind()?;
-        let id = CHECKSUM.checksum(&start) as u32 & 0xFF_FFFF;
-        let stored = Stored { file: file.try_clone()?, id };
-        let again = Some(file.try_clone()?);
-        Ok((Self { input: Box::new(file), again, is_copying: false, left: passes }, Some(stored)))
-    }
-
-    fn of_pipe(input: Box<dyn Read + Send>, passes: u64) -> io::Result<Self> {
-        let again = (passes > 1).then(tempfile::tempfile).transpose()?;
-        Ok(Self { input, again, is_copying: true, left: passes })
-    }
-
-    fn read(&mut self) -> io::Result<Feed> {
-        let mut piece = vec![0; PIECE];
-        let count = loop {
-            match self.input.read(&mut piece) {
-                Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                count => break count?,
+    pub fn open(path: &Path, passes: u64) -> io::Result<Self> {
+        let of_pipe = |pipe| Input::Pipe { pipe, copy: (passes > 1).then(Spool::default) };
+        let input = match (path != "-").then(|| File::open(path)).transpose()? {
+            None => of_pipe(Box::new(io::stdin())),
+            Some(file) if os::is_on_disk(&file) || path.is_dir() => {
+                Input::File(Arc::new(Snapshot::take(file)?))
             }
+            Some(pipe) => of_pipe(Box::new(pipe)),
         };
-        piece.truncate(count);
-        piece.shrink_to_fit();
-        match &mut self.again {
-            Some(again) if count == 0 => {
-                again.rewind()?;
-                self.input = Box::new(again.try_clone()?);
-                self.is_copying = false;
+        Ok(Self { input, position: 0, left: passes })
+    }
+
+    pub fn snapshot(&self) -> Option<Arc<Snapshot>> {
+        if let Input::File(snapshot) = &self.input { Some(snapshot.clone()) } else { None }
+    }
+
+    /// The next bytes of this pass, which are none at its end.
+    fn read(&mut self) -> io::Result<Vec<u8>> {
+        let mut piece = vec![0; PIECE];
+        match &mut self.input {
+            Input::File(snapshot) if self.position == snapshot.blocks() => piece.clear(),
+            Input::File(snapshot) => {
+                self.position += 1;
+                return snapshot.block(self.position - 1);
             }
-            Some(copy) if self.is_copying => copy.write_all(&piece)?,
-            _ => {}
+            Input::Pipe { pipe, copy } => {
+                let count = loop {
+                    match pipe.read(&mut piece) {
+                        Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                        count => break count?,
+                    }
+                };
+                piece.truncate(count);
+                piece.shrink_to_fit();
+                copy.as_mut().map_or(Ok(()), |copy| copy.write_at(&piece, self.position))?;
+                if let Some(copy) = copy.take_if(|_| count == 0) {
+                    self.input = Input::Copy { copy, size: self.position };
+                }
+            }
+            Input::Copy { copy, size } => {
+                piece.truncate((*size - self.position).min(PIECE as u64) as usize);
+                copy.read_at(&mut piece, self.position)?;
+            }
         }
-        self.left -= u64::from(count == 0);
-        Ok(if count == 0 { Feed::End } else { Feed::Bytes(piece) })
+        self.position += piece.len() as u64;
+        Ok(piece)
+    }
+
+    fn next_feed(&mut self) -> io::Result<Feed> {
+        let piece = self.read()?;
+        if !piece.is_empty() {
+            return Ok(Feed::Bytes(piece));
+        }
+        self.position = 0;
+        self.left -= 1;
+        if let (Input::File(snapshot), 0) = (&self.input, self.left) {
+            snapshot.warn_if_grown();
+        }
+        Ok(Feed::End)
     }
 }
 
@@ -80,6 +98,6 @@ impl Iterator for Passes {
     type Item = io::Result<Feed>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        (self.left > 0).then(|| self.read())
+        (self.left > 0).then(|| self.next_feed())
     }
 }

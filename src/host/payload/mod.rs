@@ -2,15 +2,18 @@
 
 mod file;
 pub(super) mod queue;
+mod snapshot;
 
-use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
 use std::net::SocketAddr;
 use std::path::Path;
+use std::sync::Arc;
 
-use super::udp::{self, KernelDrops};
+use super::udp;
 use crate::bits::{random_word, scramble};
 use crate::frame::{Feed, MAX_DATAGRAM_BYTES};
+use crate::os::KernelDrops;
+use crate::transport::repair::Original;
 use crate::{Error, Result};
 use file::Passes;
 
@@ -23,7 +26,8 @@ pub struct Payload {
     repeats: bool,
     is_live: bool,
     /// The whole transfer, if it can be read again.
-    pub(super) file: Option<File>,
+    pub(super) original: Option<Arc<dyn Original>>,
+    is_unbuffered: bool,
     pub(super) kernel_drops: Option<KernelDrops>,
 }
 
@@ -36,22 +40,23 @@ impl Payload {
             id: RandomState::new().hash_one(0) as u32 & 0xFF_FFFF,
             repeats: false,
             is_live: true,
-            file: None,
+            original: None,
+            is_unbuffered: false,
             kernel_drops: None,
         }
     }
 
-    /// A file or a pipe, sent `passes` times. `-` is standard input.
+    /// A file or a pipe, sent `passes` times. `-` is standard input. A file is sent as it is now:
+    /// if a later change gets in the way, the transfer fails before it ends.
     pub fn open(path: &Path, passes: u64) -> Result<Self> {
         let name = if path == "-" { "standard input".into() } else { path.display().to_string() };
         let action = format!("read {name}");
-        let (feeds, stored) = Passes::open(path, passes).map_err(Error::io(&action))?;
+        let feeds = Passes::open(path, passes).map_err(Error::io(&action))?;
+        let snapshot = feeds.snapshot();
         let feeds = feeds.map(move |feed| feed.map_err(Error::io(&action)));
         let piped = Self { repeats: passes > 1, ..Self::live(feeds) };
-        Ok(match stored {
-            Some(stored) => {
-                Self { id: stored.id, is_live: false, file: Some(stored.file), ..piped }
-            }
+        Ok(match snapshot {
+            Some(file) => Self { id: file.id, is_live: false, original: Some(file), ..piped },
             None => piped,
         })
     }
@@ -65,7 +70,7 @@ impl Payload {
             let count = udp::receive(&socket, &mut buffer)?;
             Ok(Feed::Datagram(buffer[..count].to_vec()))
         });
-        Ok(Self { kernel_drops, ..Self::live(feeds) })
+        Ok(Self { kernel_drops, is_unbuffered: true, ..Self::live(feeds) })
     }
 
     /// Frames of the test pattern.
@@ -97,6 +102,11 @@ impl Payload {
     /// Whether it may come more slowly than the link could carry it.
     pub fn is_live(&self) -> bool {
         self.is_live
+    }
+
+    /// Whether its source cannot be made to wait, so that every queue on its way adds delay.
+    pub(crate) fn is_unbuffered(&self) -> bool {
+        self.is_unbuffered
     }
 }
 

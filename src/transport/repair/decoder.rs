@@ -1,14 +1,15 @@
 //! Rebuilds lost packets from repair packets and from what did arrive.
 
+use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, HashMap, VecDeque};
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io;
 use std::ops::Range;
 
 use reed_solomon_simd::ReedSolomonDecoder;
-use tempfile::SpooledTempFile;
 
-use super::{MEMORY_BYTES, Repair, Shard, Source, Window};
+use super::{Repair, Shard, Source, Window};
 use crate::frame::Packet;
+use crate::spool::Spool;
 
 /// Repair shards past this many are not kept, which bounds their index.
 const MAX_KEPT: usize = 1 << 21;
@@ -30,7 +31,7 @@ struct Codeword {
 struct Collection {
     window: Window,
     codewords: HashMap<u64, Codeword>,
-    spool: SpooledTempFile,
+    spool: Spool,
     kept: usize,
     latest_number: u64,
 }
@@ -38,7 +39,8 @@ struct Collection {
 /// Shards that have been rebuilt and not yet taken.
 struct Rebuilt {
     shards: VecDeque<Shard>,
-    spool: SpooledTempFile,
+    spool: Spool,
+    taken: u64,
 }
 
 #[derive(Default)]
@@ -56,7 +58,7 @@ impl Decoder {
         let collection = self.collection.get_or_insert_with(|| Collection {
             window: window.clone(),
             codewords: HashMap::new(),
-            spool: tempfile::spooled_tempfile(MEMORY_BYTES),
+            spool: Spool::default(),
             kept: 0,
             latest_number: *number,
         });
@@ -74,17 +76,15 @@ impl Decoder {
         if erasures == 0 {
             return Ok(());
         }
-        codeword
-            .repairs
-            .entry((number / window.codewords()) as u16)
-            .or_insert(collection.kept as u32);
-        collection.spool.seek(SeekFrom::End(0))?;
-        collection.spool.write_all(shard)?;
-        collection.kept += 1;
+        if let Entry::Vacant(row) = codeword.repairs.entry((number / window.codewords()) as u16) {
+            collection.spool.write_at(shard, collection.kept as u64 * shard.len() as u64)?;
+            row.insert(collection.kept as u32);
+            collection.kept += 1;
+        }
         if codeword.repairs.len() >= erasures {
             let repairs = std::mem::take(&mut codeword.repairs);
             codeword.erasures = Some(0);
-            self.rebuilt = decode(window, index, &repairs, &mut collection.spool, received)?;
+            self.rebuilt = decode(window, index, &repairs, &collection.spool, received)?;
         }
         Ok(())
     }
@@ -98,7 +98,8 @@ impl Decoder {
             return Ok(None);
         };
         let mut data = vec![0; window.shard_bytes];
-        rebuilt.spool.read_exact(&mut data)?;
+        rebuilt.spool.read_at(&mut data, rebuilt.taken * window.shard_bytes as u64)?;
+        rebuilt.taken += 1;
         Ok(Some(match rebuilt.shards.pop_front() {
             Some(Shard::Bytes(bytes)) => {
                 data.drain(..(bytes.start % window.shard_bytes as u64) as usize);
@@ -137,18 +138,17 @@ fn decode(
     window: &Window,
     codeword: u64,
     repairs: &BTreeMap<u16, u32>,
-    repair_spool: &mut SpooledTempFile,
+    repair_spool: &Spool,
     received: &impl Received,
 ) -> io::Result<Option<Rebuilt>> {
     let erased = erased(window, codeword, received);
     if erased.is_empty() || erased.len() > repairs.len() {
         return Ok(None);
     }
-    let mut spool = tempfile::spooled_tempfile(MEMORY_BYTES);
+    let mut spool = Spool::default();
     let mut buffer = Vec::new();
     for stripe in window.stripes() {
-        let place =
-            |slot: u64| SeekFrom::Start(slot * window.shard_bytes as u64 + stripe.start as u64);
+        let place = |slot: u64| slot * window.shard_bytes as u64 + stripe.start as u64;
         let mut code =
             ReedSolomonDecoder::new(window.source_rows(), window.repair_rows, stripe.len())
                 .map_err(io::Error::other)?;
@@ -158,17 +158,17 @@ fn decode(
         }
         buffer.resize(stripe.len(), 0);
         for (&row, &slot) in repairs {
-            repair_spool.seek(place(slot.into()))?;
-            repair_spool.read_exact(&mut buffer)?;
+            repair_spool.read_at(&mut buffer, place(slot.into()))?;
             code.add_recovery_shard(row.into(), &buffer).map_err(io::Error::other)?;
         }
         let restored = code.decode().map_err(io::Error::other)?;
         for (slot, &row) in erased.iter().enumerate() {
-            spool.seek(place(slot as u64))?;
-            spool.write_all(restored.restored_original(row).unwrap_or_default())?;
+            spool.write_at(
+                restored.restored_original(row).unwrap_or_default(),
+                place(slot as u64),
+            )?;
         }
     }
-    spool.rewind()?;
     let shards = erased.iter().map(|&row| window.shard(codeword, row)).collect();
-    Ok(Some(Rebuilt { shards, spool }))
+    Ok(Some(Rebuilt { shards, spool, taken: 0 }))
 }

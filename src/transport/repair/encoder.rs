@@ -1,15 +1,13 @@
 //! Makes repair packets for the packets that a transmitter sends.
 
-use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom, Write};
-use std::os::unix::fs::FileExt;
-use std::time::SystemTime;
+use std::io::{self, Read};
+use std::sync::Arc;
 
 use reed_solomon_simd::ReedSolomonEncoder;
-use tempfile::SpooledTempFile;
 
 use super::{MEMORY_BYTES, REPAIR_ROTATION_KEY, Repair, Source, Window};
 use crate::frame::{Kind, Packet};
+use crate::spool::Spool;
 
 /// A window that is kept in memory closes at this many frames, or at `MEMORY_BYTES`.
 const MAX_WINDOW_FRAMES: u64 = 1024;
@@ -26,18 +24,15 @@ struct Open {
 /// A window's repair shards, in the order of sending.
 struct Coded {
     window: Window,
-    shards: SpooledTempFile,
+    shards: Spool,
     sent: u64,
 }
 
 /// A file that is protected as one window, by reading it again.
-struct Original {
-    file: File,
-    modified: Option<SystemTime>,
-}
-
-fn modified(file: &File) -> Option<SystemTime> {
-    file.metadata().and_then(|found| found.modified()).ok()
+pub trait Original: Send + Sync {
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()>;
+    /// Fails if the bytes are no longer those that were sent.
+    fn verify(&self) -> io::Result<()>;
 }
 
 pub struct Encoder {
@@ -45,21 +40,20 @@ pub struct Encoder {
     shard_bytes: usize,
     id: u32,
     repeats: bool,
-    original: Option<Original>,
+    original: Option<Arc<dyn Original>>,
     open: Option<Open>,
     coded: Option<Coded>,
 }
 
 impl Encoder {
-    /// Adds `redundancy` repair packets for each source packet. `file` holds the whole transfer.
+    /// Adds `redundancy` repair packets for each source packet. `original` holds the whole transfer.
     pub fn new(
         redundancy: f64,
         shard_bytes: usize,
         id: u32,
         repeats: bool,
-        file: Option<File>,
+        original: Option<Arc<dyn Original>>,
     ) -> Self {
-        let original = file.map(|file| Original { modified: modified(&file), file });
         Self { redundancy, shard_bytes, id, repeats, original, open: None, coded: None }
     }
 
@@ -112,15 +106,12 @@ impl Encoder {
         let repairs =
             (open.frames as f64 * self.redundancy - 1e-9).ceil() as u64 + u64::from(window.is_last);
         window.repair_rows = repairs.div_ceil(window.codewords()).max(1) as usize;
-        let source = Sent { open: &open, file: self.original.as_ref().map(|found| &found.file) };
-        let mut shards = tempfile::spooled_tempfile(MEMORY_BYTES);
+        let source = Sent { open: &open, file: self.original.as_deref() };
+        let mut shards = Spool::default();
         for codeword in 0..window.codewords() {
             encode(&window, codeword, &source, &mut shards)?;
         }
-        if self.original.as_ref().is_some_and(|found| modified(&found.file) != found.modified) {
-            return Err(io::Error::other("the file changed while it was being sent"));
-        }
-        shards.rewind()?;
+        self.original.as_deref().map_or(Ok(()), Original::verify)?;
         self.coded = Some(Coded { window, shards, sent: 0 });
         Ok(())
     }
@@ -130,7 +121,7 @@ impl Encoder {
         self.coded.take_if(|coded| coded.sent == coded.window.repair_packets());
         let Some(coded) = &mut self.coded else { return Ok(None) };
         let mut shard = vec![0; coded.window.shard_bytes];
-        coded.shards.read_exact(&mut shard)?;
+        coded.shards.read_at(&mut shard, coded.sent * coded.window.shard_bytes as u64)?;
         let repair = Repair { window: coded.window.clone(), number: coded.sent, shard: &shard };
         coded.sent += 1;
         let packet = Packet::new(Kind::Repair, repair.to_bytes());
@@ -140,13 +131,13 @@ impl Encoder {
 
 struct Sent<'a> {
     open: &'a Open,
-    file: Option<&'a File>,
+    file: Option<&'a dyn Original>,
 }
 
 impl Source for Sent<'_> {
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
         if let Some(file) = self.file {
-            return file.read_exact_at(buffer, offset);
+            return file.read_at(buffer, offset);
         }
         (&self.open.bytes[(offset - self.open.window.bytes.start) as usize..]).read_exact(buffer)
     }
@@ -160,7 +151,7 @@ fn encode(
     window: &Window,
     codeword: u64,
     source: &impl Source,
-    shards: &mut SpooledTempFile,
+    shards: &mut Spool,
 ) -> io::Result<()> {
     let mut buffer = Vec::new();
     for stripe in window.stripes() {
@@ -175,8 +166,7 @@ fn encode(
         for (row, repair) in repairs.recovery_iter().enumerate() {
             let number = window.interleave(REPAIR_ROTATION_KEY, codeword, row);
             let place = number * window.shard_bytes as u64 + stripe.start as u64;
-            shards.seek(SeekFrom::Start(place))?;
-            shards.write_all(repair)?;
+            shards.write_at(repair, place)?;
         }
     }
     Ok(())

@@ -12,14 +12,14 @@
 
 mod decoder;
 mod encoder;
-#[cfg(test)]
+#[cfg(all(test, feature = "host"))]
 mod tests;
 
 use std::io;
 use std::ops::Range;
 
 pub use decoder::{Decoder, Received};
-pub use encoder::Encoder;
+pub use encoder::{Encoder, Original};
 
 use crate::bits::random_word;
 use crate::frame::{Kind, Packet};
@@ -33,7 +33,7 @@ const MAX_SOURCE_ROWS: u64 = 16_384;
 const MAX_REPAIR_ROWS: usize = 49_152;
 const SOURCE_ROTATION_KEY: u64 = 200;
 const REPAIR_ROTATION_KEY: u64 = 201;
-/// The size of one stripe of a codeword, and of a spool before it moves to a temporary file.
+/// The size of one stripe of a codeword, and of a live window.
 const MEMORY_BYTES: usize = 8 << 20;
 /// The code treats blocks of this many bytes apart, so stripes can be cut between them.
 const STRIPE_UNIT: usize = 64;

@@ -8,9 +8,9 @@ use proptest::prelude::*;
 use super::*;
 use crate::bits::scramble;
 use crate::frame::{CHECKSUM, Feed, FrameLength, Mode, Prepared};
-use crate::host::{Delivery, Payload, Schedule, Scheduler};
+use crate::host::{Feeder, Payload};
 use crate::phy::TxSettings;
-use crate::transport::Datagrams;
+use crate::transport::{Datagrams, Delivery, Schedule};
 
 fn bytes(len: usize) -> Vec<u8> {
     let mut bytes = vec![0; len];
@@ -22,10 +22,10 @@ fn bytes(len: usize) -> Vec<u8> {
 fn send(payload: Payload, redundancy: f64) -> Vec<Packet> {
     let settings = TxSettings::new(Mode::named("pb-1", FrameLength::Short).unwrap());
     let schedule = Schedule { redundancy, ..Schedule::default() };
-    let mut scheduler = Scheduler::new(payload, &settings, &schedule, 1e6).unwrap();
+    let mut feeder = Feeder::new(payload, &settings, &schedule, 1e6).unwrap();
     let mut packets = Vec::new();
     loop {
-        match scheduler.poll(Duration::from_secs(1)).unwrap() {
+        match feeder.poll(Duration::from_secs(1)).unwrap() {
             Poll::Ready(Some(Feed::Frame(Prepared(packet)))) => packets.push(packet),
             Poll::Ready(None) => return packets,
             _ => {}

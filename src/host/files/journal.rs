@@ -6,11 +6,12 @@
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Write};
-use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
-use super::{End, with_suffix};
+use super::with_suffix;
 use crate::frame::CHECKSUM;
+use crate::os;
+use crate::transport::delivery::End;
 use crate::transport::ranges::Ranges;
 
 const HEADING: &str = "gam partial 1 id ";
@@ -93,7 +94,7 @@ impl Contents {
                 let offset = number(offset)?;
                 let len = number(len).filter(|&len| len <= MAX_RANGE_BYTES)?;
                 let mut bytes = vec![0; len as usize];
-                data.read_exact_at(&mut bytes, offset).ok()?;
+                os::read_exact_at(data, &mut bytes, offset).ok()?;
                 (CHECKSUM.checksum(&bytes) == checksum)
                     .then(|| self.have.insert(offset..offset + len))
             }

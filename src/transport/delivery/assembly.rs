@@ -4,16 +4,14 @@
 //! store it waits at a hole, and catches up from the store once the hole is filled; without one it
 //! jumps the hole.
 
-use std::fs::File;
 use std::io::{self, Write};
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use super::fingerprint::Fingerprint;
-use super::journal::Journal;
-use super::{End, Transfer};
+use super::{End, Store, Transfer};
 use crate::frame::{CHECKSUM, Kind, Packet};
+use crate::spool::Spool;
 use crate::transport::ranges::Ranges;
 use crate::transport::repair::{self, Repair};
 
@@ -21,10 +19,7 @@ const PIECE: u64 = 1 << 16;
 
 pub struct Assembly {
     pub id: u32,
-    /// The store's path, if the store is the result.
-    pub partial: Option<PathBuf>,
-    journal: Option<Journal>,
-    store: Store,
+    held: Held,
     cursor: u64,
     passed_bytes: u64,
     digest: crc::Digest<'static, u64, crc::Table<16>>,
@@ -37,11 +32,12 @@ pub struct Assembly {
     gives_up: bool,
 }
 
+/// What has arrived.
 #[derive(Default)]
-struct Store {
-    file: Option<File>,
+struct Held {
+    store: Option<Box<dyn Store>>,
     have: Ranges,
-    /// The file holds nothing before this.
+    /// The store holds nothing before this.
     kept_from: u64,
     end: Option<End>,
 }
@@ -56,9 +52,9 @@ pub struct Pass {
     latest_offset: u64,
 }
 
-/// A pass, and the file that holds its bytes.
+/// A pass, with its bytes.
 pub struct Misplaced {
-    pub file: File,
+    pub spool: Spool,
     pub pass: Pass,
 }
 
@@ -70,10 +66,14 @@ impl Pass {
 
     /// Starts a new pass if this packet does.
     pub fn follow(&mut self, packet: &Packet) {
-        if packet.offset < self.heard.end() {
+        if self.is_restarted_by(packet) {
             *self = Self::default();
         }
         self.latest_offset = packet.offset;
+    }
+
+    fn is_restarted_by(&self, packet: &Packet) -> bool {
+        packet.offset < self.heard.end()
     }
 }
 
@@ -81,20 +81,13 @@ impl Misplaced {
     /// Moves the bytes to the transfer that they belong to.
     pub fn move_to(self, owner: &mut Assembly, stream: &mut dyn Write) -> io::Result<()> {
         for piece in self.pass.heard.iter().flat_map(pieces) {
-            let data = read(&self.file, &piece)?;
+            let data = read(&self.spool, &piece)?;
             let packet = Packet { offset: piece.start, ..Packet::new(Kind::Stream, data) };
             if !owner.is_contradicted_by(&packet)? {
                 owner.accept(&packet, stream)?;
             }
         }
-        self.erase()
-    }
-
-    /// Makes holes again of those that the pass filled.
-    pub fn erase(self) -> io::Result<()> {
-        self.pass.added.iter().flat_map(pieces).try_for_each(|piece| {
-            self.file.write_all_at(&vec![0; (piece.end - piece.start) as usize], piece.start)
-        })
+        Ok(())
     }
 }
 
@@ -103,9 +96,9 @@ fn pieces(range: Range<u64>) -> impl Iterator<Item = Range<u64>> {
     range.step_by(PIECE as usize).map(move |start| start..end.min(start + PIECE))
 }
 
-fn read(file: &File, range: &Range<u64>) -> io::Result<Vec<u8>> {
+fn read(store: &dyn Store, range: &Range<u64>) -> io::Result<Vec<u8>> {
     let mut bytes = vec![0; (range.end - range.start) as usize];
-    file.read_exact_at(&mut bytes, range.start).map(|()| bytes)
+    store.read_at(&mut bytes, range.start).map(|()| bytes)
 }
 
 fn part_of<'a>(packet: &'a Packet, range: &Range<u64>) -> &'a [u8] {
@@ -113,13 +106,11 @@ fn part_of<'a>(packet: &'a Packet, range: &Range<u64>) -> &'a [u8] {
 }
 
 impl Assembly {
-    /// For a stream, with a temporary file if holes may be filled.
-    pub fn new(id: u32, file: Option<File>) -> Self {
+    /// With a store if holes may be filled.
+    pub fn new(id: u32, store: Option<Box<dyn Store>>) -> Self {
         Self {
             id,
-            partial: None,
-            journal: None,
-            store: Store { file, ..Store::default() },
+            held: Held { store, ..Held::default() },
             cursor: 0,
             passed_bytes: 0,
             digest: CHECKSUM.digest(),
@@ -131,69 +122,80 @@ impl Assembly {
         }
     }
 
-    /// In a new partial file.
-    pub fn create(id: u32, partial: &Path) -> io::Result<Self> {
-        let file = File::options().read(true).write(true).create_new(true).open(partial)?;
-        let journal = Some(Journal::create(partial, id)?);
-        Ok(Self { partial: Some(partial.into()), journal, ..Self::new(id, Some(file)) })
+    /// With a store that already holds part of the transfer.
+    pub fn resume(id: u32, store: Box<dyn Store>, have: Ranges, end: Option<End>) -> Self {
+        Self {
+            inherited_bytes: Some(have.total()),
+            held: Held { store: Some(store), have, kept_from: 0, end },
+            ..Self::new(id, None)
+        }
     }
 
-    /// In a partial file that has a journal.
-    pub fn resume(id: u32, partial: &Path) -> io::Result<Self> {
-        let file = File::options().read(true).write(true).open(partial)?;
-        let (journal, contents) = Journal::resume(partial, &file)?;
-        Ok(Self {
-            partial: Some(partial.into()),
-            journal: Some(journal),
-            inherited_bytes: Some(contents.have.total()),
-            store: Store { file: Some(file), have: contents.have, kept_from: 0, end: contents.end },
-            ..Self::new(id, None)
-        })
+    /// The store's path, if the store is the result.
+    pub fn partial(&self) -> Option<PathBuf> {
+        self.held.store.as_ref()?.path().map(Path::to_owned)
+    }
+
+    /// Whether the packet lies before the end of those that led up to it.
+    pub fn is_restarted_by(&self, packet: &Packet) -> bool {
+        self.pass.is_restarted_by(packet)
     }
 
     /// The size and checksum, once every byte has arrived and matches them.
     pub fn verified_end(&self) -> Option<End> {
         let found = End { size: self.cursor, checksum: self.digest.clone().finalize() };
-        self.store.end.filter(|&end| self.cursor == self.passed_bytes && end == found)
+        self.held.end.filter(|&end| self.cursor == self.passed_bytes && end == found)
     }
 
     /// Whether it holds only what an earlier run left.
     pub fn is_unchanged(&self) -> bool {
-        self.inherited_bytes == Some(self.store.have.total())
+        self.inherited_bytes == Some(self.held.have.total())
     }
 
     /// Whether the packet must belong to another transfer with the same id.
     pub fn is_contradicted_by(&self, packet: &Packet) -> io::Result<bool> {
-        let Store { file, have, kept_from, end } = &self.store;
+        let Held { store, have, kept_from, end } = &self.held;
         if end.is_some_and(|end| end.contradicts(packet))
             || packet.checksum.is_some() && packet.end() < have.end()
             || self.fingerprint.contradicts(packet)
         {
             return Ok(true);
         }
-        let Some(file) = file else { return Ok(false) };
+        let Some(store) = store.as_deref() else { return Ok(false) };
         for known in have.within(packet.offset.max(*kept_from)..packet.end()) {
-            if read(file, &known)? != part_of(packet, &known) {
+            if read(store, &known)? != part_of(packet, &known) {
                 return Ok(true);
             }
         }
         Ok(false)
     }
 
-    /// Disowns the pass that led up to a contradicting packet.
-    pub fn take_pass(&mut self, packet: &Packet) -> io::Result<Option<Misplaced>> {
-        let Some(file) = self.store.file.as_ref().filter(|_| self.store.kept_from == 0) else {
+    /// Disowns the pass that led up to a contradicting packet, and moves its bytes to `spool`.
+    pub fn take_pass(
+        &mut self,
+        packet: &Packet,
+        mut spool: Spool,
+    ) -> io::Result<Option<Misplaced>> {
+        let Held { store: Some(store), have, kept_from: 0, .. } = &mut self.held else {
             return Ok(None);
         };
         let mut pass = std::mem::take(&mut self.pass);
         pass.follow(packet);
-        pass.added.iter().for_each(|range| self.store.have.remove(range));
-        Ok(Some(Misplaced { file: file.try_clone()?, pass }))
+        // A stream may have jumped past some that it heard, and never stored them.
+        pass.heard = pass.heard.iter().flat_map(|run| have.within(run)).collect();
+        for piece in pass.heard.iter().flat_map(pieces) {
+            spool.write_at(&read(store.as_ref(), &piece)?, piece.start)?;
+        }
+        for piece in pass.added.iter().flat_map(pieces) {
+            have.remove(piece.clone());
+            store.erase(piece)?;
+        }
+        Ok(Some(Misplaced { spool, pass }))
     }
 
     pub fn accept(&mut self, packet: &Packet, stream: &mut dyn Write) -> io::Result<()> {
         self.pass.hear(packet);
-        if self.store.file.is_none() {
+        if self.held.store.is_none() {
             self.cursor = self.cursor.max(packet.offset);
         }
         self.insert(packet, stream)?;
@@ -209,17 +211,17 @@ impl Assembly {
     ) -> io::Result<()> {
         let window = &repair.window;
         let has_other_size = |end: End| window.is_last && end.size != window.bytes.end;
-        if self.store.file.is_none() || self.store.end.is_some_and(has_other_size) {
+        if self.held.store.is_none() || self.held.end.is_some_and(has_other_size) {
             return Ok(());
         }
-        self.gives_up = self.partial.is_none() && !repeats;
-        self.decoder.accept(repair, &self.store)?;
+        self.gives_up = self.partial().is_none() && !repeats;
+        self.decoder.accept(repair, &self.held)?;
         while let Some(packet) = self.decoder.next_packet()? {
             self.insert(&packet, stream)?;
         }
         self.jump_settled_holes(stream)?;
         if self.gives_up {
-            self.store.discard_before(window.bytes.start);
+            self.held.discard_before(window.bytes.start);
         }
         Ok(())
     }
@@ -227,12 +229,13 @@ impl Assembly {
     /// Writes what was held back. The fingerprint is of all that was written.
     pub fn finish(mut self, stream: &mut dyn Write) -> io::Result<(Transfer, Fingerprint)> {
         let whole = self.verified_end().is_some();
-        let size = self.store.end.map(|end| end.size);
-        let missing = self.store.have.gaps(0..self.store.have.end().max(size.unwrap_or(0)));
-        match self.store.file.as_ref().filter(|_| self.partial.is_some()) {
-            Some(file) if whole => file.set_len(self.cursor)?,
-            Some(_) => self.passed_bytes = self.store.have.total(),
-            None => self.jump_holes(self.store.have.end(), stream)?,
+        let size = self.held.end.map(|end| end.size);
+        let missing = self.held.have.gaps(0..self.held.have.end().max(size.unwrap_or(0)));
+        let path = self.partial();
+        match self.held.store.as_mut().filter(|_| path.is_some()) {
+            Some(store) if whole => store.complete(self.cursor)?,
+            Some(_) => self.passed_bytes = self.held.have.total(),
+            None => self.jump_holes(self.held.have.end(), stream)?,
         }
         let transfer = Transfer {
             id: self.id,
@@ -240,29 +243,26 @@ impl Assembly {
             size,
             received_bytes: self.passed_bytes,
             missing: missing.into_iter().map(|gap| (gap.start, gap.end)).collect(),
-            path: self.partial,
+            path,
         };
         Ok((transfer, self.fingerprint))
     }
 
     fn insert(&mut self, packet: &Packet, stream: &mut dyn Write) -> io::Result<()> {
-        for news in self.store.have.gaps(packet.offset.max(self.cursor)..packet.end()) {
+        for news in self.held.have.gaps(packet.offset.max(self.cursor)..packet.end()) {
             let bytes = part_of(packet, &news);
-            if let Some(file) = &self.store.file {
-                file.write_all_at(bytes, news.start)?;
+            if let Some(store) = &mut self.held.store {
+                store.write_at(bytes, news.start)?;
             }
-            if let Some(journal) = &mut self.journal {
-                journal.note_bytes(news.start, bytes)?;
-            }
-            self.store.have.insert(news.clone());
+            self.held.have.insert(news.clone());
             self.pass.added.insert(news.clone());
             if news.start == self.cursor {
                 self.advance(bytes, stream)?;
             }
         }
-        if let Some(end) = End::of(packet).filter(|_| self.store.end.is_none()) {
-            self.store.end = Some(end);
-            self.journal.as_mut().map_or(Ok(()), |journal| journal.note_end(end))?;
+        if let Some(end) = End::of(packet).filter(|_| self.held.end.is_none()) {
+            self.held.end = Some(end);
+            self.held.store.as_mut().map_or(Ok(()), |store| store.note_end(end))?;
         }
         self.catch_up(stream)
     }
@@ -274,7 +274,7 @@ impl Assembly {
 
     /// Moves the cursor to `offset` at least, writing whatever has arrived on the way.
     fn jump_holes(&mut self, offset: u64, stream: &mut dyn Write) -> io::Result<()> {
-        for hole in self.store.have.gaps(self.cursor..offset.max(self.cursor)) {
+        for hole in self.held.have.gaps(self.cursor..offset.max(self.cursor)) {
             self.cursor = self.cursor.max(hole.end);
             self.catch_up(stream)?;
         }
@@ -290,34 +290,25 @@ impl Assembly {
     }
 
     fn catch_up(&mut self, stream: &mut dyn Write) -> io::Result<()> {
-        for piece in pieces(self.cursor..self.store.have.end_of_run(self.cursor)) {
-            let Some(file) = &self.store.file else { break };
-            self.advance(&read(file, &piece)?, stream)?;
+        for piece in pieces(self.cursor..self.held.have.end_of_run(self.cursor)) {
+            let Some(store) = self.held.store.as_deref() else { break };
+            self.advance(&read(store, &piece)?, stream)?;
         }
         Ok(())
     }
 }
 
-impl Store {
-    /// Gives the disk space back, so that an endless stream needs only a window of it.
+impl Held {
+    /// Gives the room back, so that an endless stream needs only a window of it.
     fn discard_before(&mut self, offset: u64) {
-        if offset <= self.kept_from {
-            return;
-        }
-        self.kept_from = offset;
-        #[cfg(target_os = "linux")]
-        if let (Some(file), Ok(len)) = (&self.file, offset.try_into()) {
-            use nix::fcntl::{FallocateFlags, fallocate};
-            let punch = FallocateFlags::FALLOC_FL_PUNCH_HOLE | FallocateFlags::FALLOC_FL_KEEP_SIZE;
-            // A file system without holes only keeps more than it need.
-            let _ = fallocate(file, punch, 0, len);
-        }
+        self.kept_from = self.kept_from.max(offset);
+        self.store.iter_mut().for_each(|store| store.discard_before(offset));
     }
 }
 
-impl repair::Source for Store {
+impl repair::Source for Held {
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        self.file.as_ref().ok_or(io::ErrorKind::NotFound)?.read_exact_at(buffer, offset)
+        self.store.as_ref().ok_or(io::ErrorKind::NotFound)?.read_at(buffer, offset)
     }
 
     fn checksum(&self) -> Option<u64> {
@@ -325,7 +316,7 @@ impl repair::Source for Store {
     }
 }
 
-impl repair::Received for Store {
+impl repair::Received for Held {
     fn has(&self, bytes: &Range<u64>) -> bool {
         bytes.start >= self.kept_from && self.have.contains(bytes)
     }

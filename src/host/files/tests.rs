@@ -81,8 +81,44 @@ fn another_file_does_not_fill_the_holes_of_the_first() {
     assert!(folder.read("out") == file(2));
     assert_eq!(folder.read("out.partial")[..200], [0; 200]);
     assert_eq!(folder.run(&[&first[..2]]), [true]);
-    assert!(folder.read("out") == file(1));
-    assert_eq!(folder.names(), "out");
+    assert!(folder.read("out") == file(2) && folder.read("out.2") == file(1));
+    assert_eq!(folder.names(), "out out.2");
+}
+
+#[test]
+fn a_completed_file_replaces_only_what_its_first_run_would_have() {
+    let [first, second] = [1, 2].map(|seed| packets(&file(seed)));
+    let folder = Folder::new();
+    assert_eq!(folder.run(&[&first, &second[..4]]), [true, false]);
+    assert_eq!(folder.run(&[&second]), [true]);
+    assert!(folder.read("out") == file(1) && folder.read("out.2") == file(2));
+
+    let folder = Folder::new();
+    File::create(folder.path("out")).unwrap().set_modified(std::time::UNIX_EPOCH).unwrap();
+    assert_eq!(folder.run(&[&second[..4]]), [false]);
+    assert_eq!(folder.run(&[&second[4..]]), [true]);
+    assert!(folder.names() == "out" && folder.read("out") == file(2));
+}
+
+#[test]
+fn transfers_without_an_id_all_arrive_unless_they_are_said_to_repeat() {
+    let sent = |seed, repeats| -> Vec<Packet> {
+        packets(&file(seed)).into_iter().map(|packet| Packet { id: 0, repeats, ..packet }).collect()
+    };
+    let [on, off] = [1, 2].map(|seed| sent(seed, false));
+    let folder = Folder::new();
+    let stream = || Delivery::to_stream(File::create(folder.path("stream")).unwrap());
+    // The third run is stopped before its end, and then started again.
+    assert_eq!(
+        deliver(stream(), &[&on, &off, &on[..3], &on, &on]),
+        [true, true, false, true, true]
+    );
+    assert!(
+        folder.read("stream")
+            == [file(1), file(2), file(1)[..300].into(), file(1), file(1)].concat()
+    );
+    assert_eq!(folder.run(&[&on, &off, &on[..3], &on[5..], &on[3..5]]), [true, true, true]);
+    assert_eq!(deliver(stream(), &[&sent(1, true), &sent(1, true)]), [true]);
 }
 
 #[test]
@@ -93,9 +129,9 @@ fn a_run_that_was_killed_is_resumed_and_damage_to_its_file_is_received_again() {
     sent[4..].iter().for_each(|packet| killed.accept_packet(packet).unwrap());
     std::mem::forget(killed);
     let open = |name| File::options().write(true).open(folder.path(name)).unwrap();
-    open("out.partial").write_all_at(b"damage", 550).unwrap();
+    os::write_all_at(&open("out.partial"), b"damage", 550).unwrap();
     let journal_bytes = folder.read("out.partial.state").len() as u64;
-    open("out.partial.state").write_all_at(b"bytes 0 1", journal_bytes).unwrap();
+    os::write_all_at(&open("out.partial.state"), b"bytes 0 1", journal_bytes).unwrap();
 
     assert_eq!(folder.run(&[&sent[..4]]), [false]);
     assert_eq!(folder.run(&[&sent[5..6]]), [true]);
@@ -113,7 +149,7 @@ fn a_partial_file_of_another_transfer_moves_aside_and_can_still_be_completed() {
         assert_eq!(folder.run(&[&second]), [true]);
         assert_eq!(folder.names(), "out out.2.partial out.2.partial.state");
         assert_eq!(folder.run(&[&first[5..]]), [true]);
-        assert!(folder.read("out") == file(1));
+        assert!(folder.read("out") == file(2) && folder.read("out.2") == file(1));
     }
 }
 

@@ -1,28 +1,30 @@
 //! Writes transfers to a stream or to files. Only verified bytes are ever written.
 
 mod assembly;
-mod files;
 mod fingerprint;
-mod journal;
-#[cfg(test)]
-mod tests;
+mod store;
 
-use std::fs::File;
+use std::collections::{HashMap, VecDeque};
 use std::io::{self, Write};
-use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
+use super::repair::Repair;
 use crate::frame::{Kind, Packet};
 use crate::phy::Reception;
-use crate::transport::repair::Repair;
+use crate::spool::Spool;
 use crate::{Error, Result};
-use assembly::{Assembly, Misplaced, Pass};
-use files::Files;
+pub use assembly::Assembly;
+use assembly::{Misplaced, Pass};
 use fingerprint::Fingerprint;
+pub use store::{Folder, Store};
 
-const MAX_TRANSFERS: usize = 10_000;
+/// The transfers that one run may write to files, and to a stream. Each is listed at the end.
+const MAX_FILES: usize = 10_000;
+const MAX_TRANSFERS: usize = 1_000_000;
+/// Of the whole transfers with one id, the latest this many are known again when they are repeated.
+const MAX_NAMESAKES: usize = 1024;
 /// Files that may wait for their holes to be filled while other transfers are heard.
 const MAX_OPEN_FILES: usize = 8;
 
@@ -55,9 +57,9 @@ fn lossy<S: serde::Serializer>(
 
 /// What a transfer's last packet says of the whole.
 #[derive(Clone, Copy, PartialEq)]
-struct End {
-    size: u64,
-    checksum: u64,
+pub struct End {
+    pub size: u64,
+    pub checksum: u64,
 }
 
 impl End {
@@ -72,33 +74,36 @@ impl End {
 
 /// A whole transfer, as far as is needed to know a repeat of it.
 struct Delivered {
-    id: u32,
     end: End,
     fingerprint: Fingerprint,
 }
 
 /// Packets that look like a repeat of a whole transfer, kept in case they prove to begin another.
-struct Suspect {
+struct Repeat {
     id: u32,
     kept: Misplaced,
 }
 
 /// Puts transfers together from frames.
+///
+/// A transfer that comes again with the same id and bytes is delivered once. Id 0 is the exception:
+/// each such transfer is delivered, unless its transmitter said that it repeats.
 pub struct Delivery {
     /// Bytes pass through here in order. For files it leads nowhere.
     stream: Box<dyn Write + Send>,
-    files: Option<Files>,
+    folder: Option<Box<dyn Folder>>,
     /// The oldest first.
     open: Vec<Assembly>,
     closed: Vec<Transfer>,
-    delivered: Vec<Delivered>,
-    suspect: Option<Suspect>,
+    /// By id, the latest first.
+    delivered: HashMap<u32, VecDeque<Delivered>>,
+    repeat: Option<Repeat>,
 }
 
-fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
-    let mut name = path.as_os_str().to_owned();
-    name.push(suffix);
-    name.into()
+/// Id 0 is what a program sends that chose none, so it does not say that two transfers are the same.
+/// Only the promise of a repeat does.
+fn is_anonymous(packet: &Packet) -> bool {
+    packet.id == 0 && !packet.repeats
 }
 
 impl Delivery {
@@ -107,26 +112,16 @@ impl Delivery {
     pub fn to_stream(stream: impl Write + Send + 'static) -> Self {
         Self {
             stream: Box::new(stream),
-            files: None,
+            folder: None,
             open: Vec::new(),
             closed: Vec::new(),
-            delivered: Vec::new(),
-            suspect: None,
+            delivered: HashMap::new(),
+            repeat: None,
         }
     }
 
-    /// Collects a transfer in `PATH.partial`, and renames that to `PATH` once it is whole. Further
-    /// transfers go to `PATH.2` and so on. A partial file from an earlier run is completed, by its
-    /// journal `PATH.partial.state`. A device or a named pipe is written as a stream.
-    pub fn to_file(path: &Path) -> Result<Self> {
-        let failed = || Error::io(format!("write {}", path.display()));
-        if path.metadata().is_ok_and(|found| !found.is_file()) {
-            return Ok(Self::to_stream(File::create(path).map_err(failed())?));
-        }
-        let path =
-            if path.is_symlink() { path.canonicalize().map_err(failed())? } else { path.into() };
-        let files = Some(Files::open(path).map_err(failed())?);
-        Ok(Self { files, ..Self::to_stream(io::sink()) })
+    pub(crate) fn to_folder(folder: Box<dyn Folder>) -> Self {
+        Self { folder: Some(folder), ..Self::to_stream(io::sink()) }
     }
 
     /// Takes a frame. Anything but a transfer's bytes and their repairs is ignored.
@@ -160,7 +155,7 @@ impl Delivery {
             Some(repair) => assembly.repair(&repair, packet.repeats, &mut self.stream),
             None => assembly.accept(packet, &mut self.stream),
         }
-        .map_err(write_error(assembly.partial.clone()))?;
+        .map_err(write_error(assembly.partial()))?;
         if assembly.verified_end().is_some() { self.close(at, true) } else { Ok(()) }
     }
 
@@ -170,9 +165,7 @@ impl Delivery {
 
     fn assembly_for_repair(&mut self, packet: &Packet) -> Result<Option<usize>> {
         match self.position(packet.id) {
-            None if self.delivered.iter().all(|done| done.id != packet.id) => {
-                self.begin(packet).map(Some)
-            }
+            None if !self.delivered.contains_key(&packet.id) => self.begin(packet).map(Some),
             found => Ok(found),
         }
     }
@@ -181,82 +174,92 @@ impl Delivery {
     fn assembly_for_source(&mut self, packet: &Packet) -> Result<Option<usize>> {
         let mut misplaced = None;
         if let Some(at) = self.position(packet.id) {
+            let spool = self.spool();
             let assembly = &mut self.open[at];
-            let partial = assembly.partial.clone();
-            if !assembly.is_contradicted_by(packet).map_err(write_error(partial.clone()))? {
+            let partial = assembly.partial();
+            // A file's holes can still be filled, and its checksum tells if that was wrong.
+            let is_new =
+                is_anonymous(packet) && partial.is_none() && assembly.is_restarted_by(packet);
+            if !is_new
+                && !assembly.is_contradicted_by(packet).map_err(write_error(partial.clone()))?
+            {
                 return Ok(Some(at));
             }
-            misplaced = assembly.take_pass(packet).map_err(write_error(partial))?;
+            misplaced = assembly.take_pass(packet, spool).map_err(write_error(partial))?;
             // What an earlier run left is no loss of this run's.
             let is_reported = !assembly.is_unchanged();
             self.close(at, is_reported)?;
         }
         let resembles = |done: &Delivered| {
-            done.id == packet.id
-                && !done.end.contradicts(packet)
-                && !done.fingerprint.contradicts(packet)
+            !done.end.contradicts(packet) && !done.fingerprint.contradicts(packet)
         };
-        if self.delivered.iter().any(resembles) {
-            misplaced.map_or(Ok(()), Misplaced::erase).map_err(write_error(None))?;
-            self.keep_suspect(packet);
+        let namesakes = self.delivered.get(&packet.id).filter(|_| !is_anonymous(packet));
+        if namesakes.is_some_and(|namesakes| namesakes.iter().any(resembles)) {
+            self.keep_repeat(packet);
             return Ok(None);
         }
-        if let Some(mut suspect) = self.suspect.take_if(|suspect| suspect.id == packet.id) {
-            suspect.kept.pass.follow(packet);
-            misplaced = misplaced.or(Some(suspect.kept));
+        if let Some(mut repeat) = self.repeat.take_if(|repeat| repeat.id == packet.id) {
+            repeat.kept.pass.follow(packet);
+            misplaced = misplaced.or(Some(repeat.kept));
         }
         let at = self.begin(packet)?;
         if let Some(misplaced) = misplaced {
             let assembly = &mut self.open[at];
             let moved = misplaced.move_to(assembly, &mut self.stream);
-            moved.map_err(write_error(assembly.partial.clone()))?;
+            moved.map_err(write_error(assembly.partial()))?;
         }
         Ok(Some(at))
     }
 
+    fn spool(&self) -> Spool {
+        self.folder.as_ref().map_or_else(Spool::default, |folder| folder.spool())
+    }
+
     /// A repeat must not fail for want of room to keep it. Should it prove new, what could not be
     /// kept is reported as missing.
-    fn keep_suspect(&mut self, packet: &Packet) {
-        let earlier = self.suspect.take().filter(|suspect| suspect.id == packet.id);
+    fn keep_repeat(&mut self, packet: &Packet) {
+        let id = packet.id;
+        let earlier = self.repeat.take().filter(|repeat| repeat.id == id);
         if packet.checksum.is_some() {
+            if !packet.repeats {
+                tracing::info!(
+                    "transfer {id} came again with the same bytes, and is delivered once"
+                );
+            }
             return;
         }
-        let new = || {
-            let file =
-                self.files.as_ref().map_or_else(tempfile::tempfile, Files::temporary).ok()?;
-            Some(Suspect { id: packet.id, kept: Misplaced { file, pass: Pass::default() } })
-        };
-        self.suspect = earlier.or_else(new).and_then(|mut suspect| {
-            suspect.kept.file.write_all_at(&packet.data, packet.offset).ok()?;
-            suspect.kept.pass.hear(packet);
-            Some(suspect)
-        });
+        let new = || Repeat { id, kept: Misplaced { spool: self.spool(), pass: Pass::default() } };
+        let mut repeat = earlier.unwrap_or_else(new);
+        if repeat.kept.spool.write_at(&packet.data, packet.offset).is_ok() {
+            repeat.kept.pass.hear(packet);
+            self.repeat = Some(repeat);
+        }
     }
 
     fn begin(&mut self, packet: &Packet) -> Result<usize> {
         let heard = self.open.len() + self.closed.len();
-        if heard >= MAX_TRANSFERS {
+        let most = if self.folder.is_some() { MAX_FILES } else { MAX_TRANSFERS };
+        if heard >= most {
             return Err(Error::Failed(format!(
-                "more than {MAX_TRANSFERS} transfers were heard; split the recording"
+                "more than {most} transfers were heard; split the recording, or send datagrams"
             )));
         }
-        if self.open.len() >= if self.files.is_some() { MAX_OPEN_FILES } else { 1 } {
+        if self.open.len() >= if self.folder.is_some() { MAX_OPEN_FILES } else { 1 } {
             self.close(0, true)?;
         }
-        let assembly = match &mut self.files {
-            Some(files) => {
-                let resumed = files.resume(packet).transpose();
-                let begun = resumed.unwrap_or_else(|| files.create(packet.id, heard == 0));
-                let assembly = begun.map_err(write_error(Some(files.partial(1))))?;
-                self.closed.retain(|transfer| transfer.path != assembly.partial);
-                assembly
+        let assembly = match &mut self.folder {
+            Some(folder) => match folder.resume(packet)? {
+                Some(resumed) => {
+                    let partial = resumed.partial();
+                    self.closed.retain(|transfer| transfer.whole || transfer.path != partial);
+                    resumed
+                }
+                None => folder.create(packet.id, heard == 0)?,
+            },
+            None if packet.repeats || packet.kind == Kind::Repair => {
+                Assembly::new(packet.id, Some(Box::new(Spool::default())))
             }
-            None => {
-                let store =
-                    (packet.repeats || packet.kind == Kind::Repair).then(tempfile::tempfile);
-                let store = store.transpose().map_err(Error::io("make a temporary file"))?;
-                Assembly::new(packet.id, store)
-            }
+            None => Assembly::new(packet.id, None),
         };
         self.open.push(assembly);
         Ok(self.open.len() - 1)
@@ -265,15 +268,19 @@ impl Delivery {
     fn close(&mut self, at: usize, is_reported: bool) -> Result<()> {
         let assembly = self.open.remove(at);
         let end = assembly.verified_end();
-        let failed = write_error(assembly.partial.clone());
+        let failed = write_error(assembly.partial());
         let (mut transfer, fingerprint) = assembly.finish(&mut self.stream).map_err(failed)?;
-        if let Some((files, path)) = self.files.as_mut().zip(transfer.path.as_mut()) {
+        if let Some((folder, path)) = self.folder.as_mut().zip(transfer.path.as_mut()) {
             match end {
-                Some(_) => *path = files.publish(path, self.delivered.is_empty())?,
-                None => files.shelve(path.clone()),
+                Some(_) => *path = folder.publish(path)?,
+                None => folder.shelve(path.clone()),
             }
         }
-        self.delivered.extend(end.map(|end| Delivered { id: transfer.id, end, fingerprint }));
+        if let Some(end) = end {
+            let namesakes = self.delivered.entry(transfer.id).or_default();
+            namesakes.truncate(MAX_NAMESAKES - 1);
+            namesakes.push_front(Delivered { end, fingerprint });
+        }
         self.closed.extend(is_reported.then_some(transfer));
         Ok(())
     }

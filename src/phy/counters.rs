@@ -1,4 +1,4 @@
-//! The tally of a stream's samples and mishaps.
+//! The tally of a radio's samples and mishaps.
 
 use serde::Serialize;
 
