@@ -133,3 +133,30 @@ pub fn loopback(
     let frames = add_receiver(&mut graph, channel, rx, monitor)?;
     Receptions::start(graph, frames, control)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::frame::{FrameLength, Mode};
+
+    #[test]
+    fn frames_arrive_although_a_lanes_decoder_is_missing() {
+        let control = Control::default();
+        let monitor = Monitor::default();
+        let tx = TxSettings::new(Mode::named("pb-2", FrameLength::Short).unwrap());
+        let rx = RxSettings { threads: 3, ..RxSettings::default() };
+        let mut graph = flowgraph().unwrap();
+        let feeds = std::iter::repeat_with(|| Ok(Feed::Pattern)).take(6);
+        let source = graph.add(blocks::feed_source(feeds, None, &control)).id();
+        let row = [
+            add_transmitter(&mut graph, source, &tx).unwrap(),
+            graph.add(blocks::frame_finder(&rx, &monitor).unwrap()).id(),
+            graph.add(blocks::decoder(&rx, &monitor, 0).unwrap()).id(),
+            graph.add(blocks::deshaper()).id(),
+            graph.add(blocks::deframer(&monitor)).id(),
+        ];
+        chain(&mut graph, &row).unwrap();
+        let frames = Receptions::start(graph, row[4], &control).unwrap();
+        assert_eq!(frames.filter(|frame| frame.is_intact()).count(), 6);
+    }
+}

@@ -9,7 +9,8 @@
 //!
 //! The best drive makes that largest. Both terms are measured, by passing symbols of the mode's own
 //! kind through the peak canceller at each of a range of drives. Spreading makes d Gaussian; without
-//! it, the worst stretch of d counts as well, since one bad symbol sinks the frame.
+//! it, the worst stretch of d counts as well, since one bad symbol sinks the frame. That is still
+//! too bold where the outer points are rare, so those modes have a [measured limit](LEAST_UNSPREAD).
 
 use std::fmt;
 use std::str::FromStr;
@@ -22,9 +23,10 @@ use crate::dsp::crest::{self, PeakCanceller};
 use crate::dsp::pulse::root_raised_cosine;
 use crate::dsp::{Interpolator, Resampler, from_db, noise, to_db};
 use crate::error::require;
-use crate::frame::Mode;
 use crate::frame::header::ModeId;
 use crate::frame::layout::QUARTER_TURNS;
+use crate::frame::table::Family;
+use crate::frame::{FrameLength, Mode};
 use crate::{Error, Result};
 
 /// The largest known symbol.
@@ -38,6 +40,54 @@ const HARDEST_BEST_DB: f64 = 1.0;
 const TRIAL_SYMBOLS: usize = 1 << 14;
 /// Without spreading, the largest error of a trial counts as noise of this share of its power.
 const WORST_ERROR_SHARE: f64 = 0.03;
+
+/// The least back-off of a mode without spreading.
+struct Limit {
+    family: Family,
+    rate_centibits: u16,
+    backoff_db: f64,
+    is_for_short_frames_only: bool,
+}
+
+const fn limit(family: Family, rate_centibits: u16, backoff_db: f64) -> Limit {
+    Limit { family, rate_centibits, backoff_db, is_for_short_frames_only: false }
+}
+
+/// A bell's outer points are so rare that the code spends next to nothing on them, and clipping one
+/// can turn it into an inner point. The modes listed lost more than 0.4% of their frames at the level
+/// that the trials give, with no noise. The limits were found by raising the back-off until
+/// `gam ber --sync real` showed no such loss.
+const LEAST_UNSPREAD: [Limit; 13] = [
+    limit(Family::Pb, 150, 6.0),
+    limit(Family::Pb, 200, 6.0),
+    limit(Family::Pb, 250, 6.6),
+    limit(Family::Pb, 300, 6.9),
+    limit(Family::Pb, 350, 7.3),
+    limit(Family::Pb, 400, 7.4),
+    Limit { is_for_short_frames_only: true, ..limit(Family::Pb, 650, 9.3) },
+    Limit { is_for_short_frames_only: true, ..limit(Family::Pb, 700, 9.6) },
+    Limit { is_for_short_frames_only: true, ..limit(Family::Pb, 750, 9.8) },
+    limit(Family::Pb, 800, 10.0),
+    limit(Family::Pb, 850, 10.3),
+    limit(Family::Pb, 900, 10.4),
+    limit(Family::Qam, 800, 7.0),
+];
+
+/// The mode's limit. A design with unequal probabilities takes that of the nearest bell.
+fn least_backoff_db(mode: &Mode) -> f64 {
+    let ModeId { family, length, rate_centibits, .. } = mode.id();
+    let constellation = mode.constellation();
+    let is_shaped =
+        constellation.entropy_bits() < (constellation.points().len() as f64).log2() - 0.01;
+    let family = if family == Family::Coded && is_shaped { Family::Pb } else { family };
+    let applies = |limit: &&Limit| {
+        limit.family == family
+            && limit.rate_centibits == ((rate_centibits + 25) / 50 * 50).min(900)
+            && (length == FrameLength::Short || !limit.is_for_short_frames_only)
+            && !mode.air().is_spread()
+    };
+    LEAST_UNSPREAD.iter().find(applies).map_or(0.0, |limit| limit.backoff_db)
+}
 
 /// How far the mean power lies below full scale.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -161,8 +211,11 @@ impl Levels {
                 let tolerated = |trial: &Trial| {
                     trial.signal / threshold - trial.distortion - share * trial.worst_error
                 };
-                fine.filter(|trial| trial.drive_db >= HARDEST_BEST_DB)
-                    .max_by(|a, b| tolerated(a).total_cmp(&tolerated(b)))
+                let least_db = least_backoff_db(mode);
+                fine.filter(|trial| {
+                    trial.drive_db >= HARDEST_BEST_DB && trial.backoff_db >= least_db
+                })
+                .max_by(|a, b| tolerated(a).total_cmp(&tolerated(b)))
             }
         };
         let trial = chosen.unwrap_or(gentlest);

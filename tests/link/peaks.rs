@@ -2,8 +2,9 @@
 
 use gam_modem::Complex32;
 use gam_modem::channel::Profile;
-use gam_modem::frame::{Feed, FrameLength};
-use gam_modem::link::Backoff;
+use gam_modem::constellation::{Constellation, Design};
+use gam_modem::frame::{AirFormat, Feed, FrameLength, Mode};
+use gam_modem::link::{Backoff, RxSettings, TxSettings};
 
 use crate::common::data;
 use crate::support::*;
@@ -82,4 +83,27 @@ fn the_best_backoff_needs_over_5_db_less_peak_power_than_format_1() {
         link.snr_db = Some(full_scale_db - tx.backoff_db());
         assert_eq!(survivors(&tx, &link, 4).len(), 4, "{name}");
     }
+}
+
+#[test]
+fn every_mode_decodes_at_its_own_best_backoff() {
+    for name in Mode::names() {
+        for &air in AirFormat::ALL {
+            let mut tx = TxSettings::new(Mode::named_in(&name, FrameLength::Normal, air).unwrap());
+            tx.backoff = Some(Backoff::Best);
+            let payload = data(tx.mode.payload_bytes() - 8);
+            assert!(bytes(&listen(&send(&tx, &payload))) == payload, "{:?}", tx.mode);
+        }
+    }
+}
+
+#[test]
+fn a_shaped_design_decodes_at_its_best_backoff_without_spreading() {
+    let design = Design::new("bell", Constellation::probabilistic_bell(64, 4.2).unwrap()).unwrap();
+    let mut tx = TxSettings::new(Mode::coded(&design, 2.6, FrameLength::Normal).unwrap());
+    tx.backoff = Some(Backoff::Best);
+    let payload = data(4 * tx.mode.payload_bytes());
+    let mut rx = RxSettings::default();
+    rx.designs = vec![design];
+    assert!(bytes(&receive(&rx, [&send(&tx, &payload)[..]]).0) == payload);
 }

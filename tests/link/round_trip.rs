@@ -115,3 +115,13 @@ fn datagrams_keep_their_boundaries_and_a_damaged_one_is_dropped() {
     frames.remove(50);
     assert!(gather(&frames) == [0, 1, 509, 3000, 2, 40].map(data));
 }
+
+#[test]
+fn a_lone_frame_is_undamaged_at_thousands_of_samples_a_symbol() {
+    let mut tx = settings("pb-9", FrameLength::Short);
+    tx.waveform.sps = 5000.0;
+    let mut rx = RxSettings::default();
+    rx.waveform = tx.waveform;
+    let frames = receive(&rx, [&send(&tx, b"hello")[..]]).0;
+    assert!(bytes(&frames) == b"hello" && frames[0].snr_db() > 55.0, "{}", frames[0].snr_db());
+}
