@@ -27,6 +27,7 @@ class Channel:
     ):
         self._profile = profile
         self._changes = {"snr_db": snr_db, **impairments}
+        _convert.warn_of_idle_impairments(profile, impairments)
         seed = _convert.count(seed, "seed", bits=64)
         self._native = _native.Channel(profile, _convert.settings(self._changes), sps, power, seed)
 
@@ -35,6 +36,7 @@ class Channel:
         changes = {**self._changes, **impairments}
         self._native.set(self._profile, _convert.settings(changes))
         self._changes = changes
+        _convert.warn_of_idle_impairments(self._profile, changes)
 
     def process(self, samples: ArrayLike) -> Samples:
         """What the receiver records. Echoes and clock error hold a few samples back."""

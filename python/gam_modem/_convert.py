@@ -4,6 +4,7 @@ import json
 import math
 import numbers
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeAlias, TypeVar
@@ -86,6 +87,33 @@ def count(value: float, name: str, bits: int = 63) -> int:
 
 def optional_count(value: float | None, name: str) -> int | None:
     return None if value is None else count(value, name)
+
+
+def switch(value: object, name: str, on: str = "on", off: str = "off") -> bool:
+    """A truth value, or the command line's word for one. To Python, any word would be true."""
+    if isinstance(value, str):
+        words = {on: True, off: False}
+        if value.strip().lower() not in words:
+            raise ValueError(f"{name} is {value!r}; give True, False, {on!r} or {off!r}")
+        return words[value.strip().lower()]
+    return bool(value)
+
+
+def pilots(value: object) -> bool:
+    return switch(value, "pilots", "sparse", "none")
+
+
+def warn_of_idle_impairments(profile: str, changes: Mapping[str, object]) -> None:
+    """Some settings only qualify another, and do nothing without it."""
+    of_profile = {} if profile.strip().lower() == "awgn" else {"adc_bits": True}
+    qualified = {
+        "doppler": "rician_k_db",
+        "drop_samples": "drop_interval_symbols",
+        "adc_headroom_db": "adc_bits",
+    }
+    for name, needed in qualified.items():
+        if name in changes and {**of_profile, **changes}.get(needed) is None:
+            warnings.warn(f"{name} has no effect without {needed}", stacklevel=3)
 
 
 def settings(values: Mapping[str, object]) -> str:

@@ -1,6 +1,9 @@
 """Constellations, and the modes that send data on them."""
 
+import functools
 import os
+import warnings
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -102,6 +105,8 @@ def design(
     """
     if labels not in (None, "gray"):
         raise ValueError(f"labels is {labels!r}; give 'gray' or None")
+    if snr_db is not None and kind.strip().lower() in ("disc", "hr", "pb", "qam", "psk"):
+        warnings.warn(f"snr_db has no effect, since {kind} is not optimised for one", stacklevel=2)
     options = {
         "points": _convert.count(points, "points"),
         "snr_db": snr_db,
@@ -109,7 +114,7 @@ def design(
         "papr_db": papr_db,
         "first": _convert.optional_count(first, "first"),
         "degree": _convert.optional_count(degree, "degree"),
-        "falling": bool(falling),
+        "falling": _convert.switch(falling, "falling"),
         "mean": mean,
         "gray": labels is not None,
         "start": None if start is None else os.fspath(start),
@@ -138,9 +143,10 @@ class Mode:
         *,
         frame: str = "normal",
         air: int = 2,
-        spread: bool | None = None,
+        spread: bool | str | None = None,
     ):
-        form = frame, _convert.count(air, "air", bits=8), spread
+        is_spread = None if spread is None else _convert.switch(spread, "spread")
+        form = frame, _convert.count(air, "air", bits=8), is_spread
         self._rate = rate
         self.design: Design | None = None
         """The design that a receiver must be given, unless the mode is built in."""
@@ -150,15 +156,41 @@ class Mode:
             self._native = _native.Mode.named(source, *form)
         else:
             self.design = as_design(source)
+            if "\nalternate_sign = true\n" in self.design._native.text():
+                warnings.warn("the modem alternates no signs; take mean='subtract'", stacklevel=2)
             self._native = _native.Mode.of_design(self.design._native, rate, *form)
 
     @classmethod
-    def _wrap(cls, native: _native.Mode) -> "Mode":
+    def _wrap(cls, native: _native.Mode, designs: Sequence[Design]) -> "Mode":
+        """The mode that a receiver with these designs has found."""
         wrapper = cls.__new__(cls)
         wrapper._native = native
-        wrapper._rate = None
-        wrapper.design = None
+        name, at, rate = native.name().rpartition("@")
+        wrapper._rate = float(rate) if at and rate != "uncoded" else None
+        namesakes = [design for design in designs if at and design.name == name]
+        if len(namesakes) > 1:
+            namesakes = [design for design in namesakes if wrapper._is_made_of(design)]
+        wrapper.design = namesakes[0] if namesakes else None
         return wrapper
+
+    def _is_made_of(self, design: Design) -> bool:
+        try:
+            twin = _derived(design._native.text(), self._rate, self.frame, self.air, self.spread)
+        except ValueError:
+            return False
+        return twin.constellation().text() == self._native.constellation().text()
+
+    def __getstate__(self) -> tuple[Design | str, float | None, str, int, bool]:
+        return self.design or self.name, self._rate, self.frame, self.air, self.spread
+
+    def __setstate__(self, state: tuple[Design | str, float | None, str, int, bool]) -> None:
+        source, self._rate, frame, air, spread = state
+        if isinstance(source, str):
+            self.design = None
+            self._native = _built_in(source, frame, air, spread)
+        else:
+            self.design = source
+            self._native = _derived(source._native.text(), self._rate, frame, air, spread)
 
     @property
     def name(self) -> str:
@@ -202,6 +234,15 @@ class Mode:
 
     def __repr__(self) -> str:
         return f"<Mode {self.name}: {self.frame} frames, air format {self.air}>"
+
+
+# A code can take seconds to derive, and a pool sends its mode with every task.
+_built_in = functools.lru_cache(16)(_native.Mode.named)
+
+
+@functools.lru_cache(16)
+def _derived(design: str, rate: float | None, frame: str, air: int, spread: bool) -> _native.Mode:
+    return _native.Mode.of_design(_native.Design.from_text(design), rate, frame, air, spread)
 
 
 DesignLike: TypeAlias = StrPath | Design | Mode

@@ -1,7 +1,8 @@
 """The whole transmitter and the whole receiver."""
 
+import builtins
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _convert, _native
 from ._convert import Data, Progress, Samples
-from ._designs import DesignLike, Mode, as_design, as_mode
+from ._designs import Design, DesignLike, Mode, as_design, as_mode
 from ._recordings import Recording
 
 
@@ -31,8 +32,8 @@ class Transmitter:
         rate: float | None = None,
         frame: str | None = None,
         air: int | None = None,
-        spread: bool | None = None,
-        pilots: bool = True,
+        spread: bool | str | None = None,
+        pilots: bool | str = True,
         sps: float = 2,
         rolloff: float = 0.25,
         shift: float = 0,
@@ -44,7 +45,7 @@ class Transmitter:
         self._native = _native.Transmitter(
             self.mode._native,
             (sps, rolloff, shift),
-            bool(pilots),
+            _convert.pilots(pilots),
             None if backoff is None else str(backoff),
             power,
             _convert.count(transfer_id, "transfer_id", bits=24),
@@ -83,16 +84,49 @@ def transmit(
         return transmitter.process(payload, ["end", "pause", "finish"], callback)
 
 
+@dataclass(frozen=True, eq=False)
+class _KeptFrame:
+    """What a pickle keeps of a native frame. The LLRs are larger, and are computed again."""
+
+    mode: Mode
+    snr_db: float
+    is_intact: bool
+    placed_bytes: tuple[int, builtins.bytes] | None
+    data_symbols: Samples
+
+    def sinr_db(self) -> float:
+        return self.snr_db
+
+    def decoded(self) -> bool:
+        return self.is_intact
+
+    def bytes(self) -> tuple[int, builtins.bytes] | None:
+        return self.placed_bytes
+
+    def symbols(self) -> Samples:
+        return self.data_symbols.copy()
+
+    def llrs(self) -> tuple[NDArray[np.float32], int]:
+        # The limits are those of the library's `FrameDemapper`.
+        most_db = min(self.mode.threshold_db + 15, 50)
+        snr_db = min(self.snr_db, most_db) if self.snr_db > -30 else -30
+        demapper = _native.Demapper(self.mode.constellation._native, snr_db)
+        return demapper.llrs(self.data_symbols), demapper.bits_per_symbol()
+
+
 class Frame:
     """A frame that the receiver found, whether or not it decoded."""
 
-    def __init__(self, native: _native.Frame):
-        self._native = native
+    def __init__(self, native: _native.Frame, designs: Sequence[Design] = ()):
+        self._native: _native.Frame | _KeptFrame = native
+        self._designs = designs
 
     @property
     def mode(self) -> Mode:
         """The mode that its header named."""
-        return Mode._wrap(self._native.mode())
+        if isinstance(self._native, _KeptFrame):
+            return self._native.mode
+        return Mode._wrap(self._native.mode(), self._designs)
 
     @property
     def sinr_db(self) -> float:
@@ -128,6 +162,10 @@ class Frame:
     def __repr__(self) -> str:
         fate = "decoded" if self.decoded else "lost"
         return f"<Frame {self.mode.name} at {self.sinr_db:.1f} dB, {fate}>"
+
+    def __getstate__(self) -> dict[str, object]:
+        kept = _KeptFrame(self.mode, self.sinr_db, self.decoded, self._native.bytes(), self.symbols)
+        return {"_native": kept, "_designs": ()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,6 +206,12 @@ class Received:
         """The symbols of all `frames`, one after another."""
         return np.concatenate([_convert.samples([]), *(frame.symbols for frame in self.frames)])
 
+    def __getstate__(self) -> dict[str, object]:
+        # The receiver stays behind, so its findings are taken now.
+        state = {**vars(self), "causes": self.causes, "_receiver": None}
+        state.pop("symbols", None)
+        return state
+
 
 class Receiver:
     """Samples in, verified bytes out. The result does not depend on how the stream is cut.
@@ -190,7 +234,8 @@ class Receiver:
         if isinstance(designs, str):
             raise TypeError("designs must be a list, even of one")
         needed = (source.design if isinstance(source, Mode) else source for source in designs)
-        natives = [as_design(source)._native for source in needed if source is not None]
+        self._designs = [as_design(source) for source in needed if source is not None]
+        natives = [design._native for design in self._designs]
         size = _convert.count(list_size, "list_size")
         self._native = _native.Receiver((sps, rolloff, shift), search, natives, size)
 
@@ -212,7 +257,7 @@ class Receiver:
         return Received(
             haul["data"],
             haul["datagrams"],
-            [Frame(frame) for frame in haul["frames"]],
+            [Frame(frame, self._designs) for frame in haul["frames"]],
             json.loads(haul["transfers"] or "[]"),
             json.loads(self._native.report()),
             self._native,

@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -45,21 +46,32 @@ class Measurement:
     ser_low: float | None
     ser_high: float | None
     complete: bool
+    channel: str = "awgn"
+    pilots: str | None = None
+    backoff: str | None = None
+    list: int = 32
+    seed: int = 1
+    draws: int = 0
+    """The independent trials: under fading the draws of the channel, and otherwise the frames."""
+    failed_draws: int = 0
 
 
 def _sweep(
     source: DesignLike,
     frames: int,
     errors: int,
+    counts_trials: bool,
+    /,
     *,
     rate: float | None = None,
     frame: str | None = None,
     air: int | None = None,
-    spread: bool | None = None,
+    spread: bool | str | None = None,
     sync: str | None = None,
     profile: str | None = None,
-    pilots: bool = True,
+    pilots: bool | str = True,
     backoff: float | str | None = None,
+    draw_frames: int | None = None,
     list_size: int = 32,
     seed: int = 1,
     seconds: float | None = None,
@@ -68,19 +80,29 @@ def _sweep(
     **impairments: object,
 ) -> _native.Sweep:
     mode = as_mode(source, rate=rate, frame=frame, air=air, spread=spread)
-    needs_receiver = bool(profile or impairments or not pilots or backoff is not None)
+    pilots = _convert.pilots(pilots)
+    _convert.warn_of_idle_impairments(profile or "awgn", impairments)
+    for name in sorted({"snr_db", "delay_symbols", "carrier_phase_deg"} & impairments.keys()):
+        warnings.warn(f"{name} has no effect, since the measurement chooses it", stacklevel=3)
+    needs_receiver = bool(
+        profile or impairments or not pilots or backoff is not None or draw_frames is not None
+    )
     if sync not in (None, "ideal", "real") or sync == "ideal" and needs_receiver:
         raise ValueError("sync is 'real', or 'ideal' with no channel, back-off or pilots")
     is_real = needs_receiver or sync == "real"
+    if spread is not None and not is_real:
+        warnings.warn("spread has no effect under ideal synchronisation", stacklevel=3)
     options = {
         "frames": _convert.count(frames, "frames"),
+        "counts_trials": counts_trials,
+        "draw_frames": _convert.optional_count(draw_frames, "draw_frames"),
         "errors": _convert.count(errors, "errors"),
         "seconds": seconds,
         "threads": _convert.optional_count(threads, "threads"),
         "seed": _convert.count(seed, "seed", bits=64),
         "list_size": _convert.count(list_size, "list_size"),
         "channel": (profile or "awgn", _convert.settings(impairments)) if is_real else None,
-        "pilots": bool(pilots),
+        "pilots": pilots,
         "backoff": None if backoff is None else str(backoff),
         "results": results,
     }
@@ -104,12 +126,14 @@ def ber(
     decoder, unless `sync="real"`, or any of `profile`, the impairments of `Channel`, `pilots` and
     `backoff`, asks for the whole receiver. `seconds` ends a point early, and `results` names a file
     that keeps the run and resumes it. There are also `list_size`, `seed` and `threads`.
+
+    Under fading, the intervals and `errors` count draws of the channel, of `draw_frames` frames.
     """
     given = ebn0_db if snr_db is None else snr_db
     if given is None or (snr_db is not None and ebn0_db is not None):
         raise TypeError("give either snr_db or ebn0_db")
     levels = _convert.levels(given, "ebn0_db" if snr_db is None else "snr_db")
-    sweep = _sweep(mode, frames, errors, **options)
+    sweep = _sweep(mode, frames, errors, False, **options)
     offset_db = 10 * math.log10(sweep.counted_rate) if snr_db is None else 0
     with _convert.reporting(progress) as callback:
         rows = [json.loads(sweep.measure(round(db + offset_db, 9), callback)) for db in levels]
@@ -127,6 +151,7 @@ def threshold(
     """The Es/N0 at which a mode has this frame error rate, with the options of `ber`."""
     if not 1e-9 <= fer <= 0.9:
         raise ValueError(f"fer is {fer}; give 1e-9 to 0.9")
-    sweep = _sweep(mode, options.pop("frames", int(errors / fer)), errors, **options)
+    counts_trials = "frames" not in options
+    sweep = _sweep(mode, options.pop("frames", int(errors / fer)), errors, counts_trials, **options)
     with _convert.reporting(progress) as callback:
         return float(json.loads(sweep.search(fer, callback))["snr_db"])

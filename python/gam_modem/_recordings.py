@@ -3,12 +3,15 @@
 import sys
 import warnings
 from dataclasses import dataclass
+from pathlib import Path
 
 from numpy.typing import ArrayLike
 
 from . import _convert, _native
 from ._convert import Samples
 from ._designs import StrPath
+
+_WITH_HEADERS = ("sigmf", "wav", "rf64")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,5 +56,10 @@ def write(
         "shift_hz": shift_hz,
         "rolloff": rolloff,
     }
+    names = [Path(path).suffix, format or ""]
+    has_header = any(name.lower().lstrip(" .").startswith(_WITH_HEADERS) for name in names)
+    given = [name for name, value in notes.items() if value is not None]
+    if given and not has_header:
+        warnings.warn(f"{given[0]} has no effect on bare samples; write SigMF or WAV", stacklevel=2)
     if clipped := _native.write(path, _convert.samples(samples), format, notes):
         warnings.warn(f"samples beyond full scale were clipped: {clipped}", stacklevel=2)

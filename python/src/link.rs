@@ -1,7 +1,6 @@
 //! The whole transmitter and the whole receiver.
 
-use std::io::Write;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
 use gam_modem::Complex32;
 use gam_modem::frame::{Feed, Pilots, Waveform};
@@ -15,7 +14,7 @@ use serde_json::json;
 use crate::analysis::Design;
 use crate::coding::Mode;
 use crate::support::{
-    Array, Callback, PIECE_SAMPLES, Result, Samples, Stage, Watch, check_finite, invalid,
+    Array, Callback, Inbox, PIECE_SAMPLES, Result, Samples, Stage, Watch, check_finite, invalid,
 };
 
 const PIECE_BYTES: usize = 1 << 16;
@@ -142,26 +141,6 @@ impl Frame {
             demapper.get_or_insert_default().process(&self.0, &mut llrs)
         })?;
         Ok((llrs.into_pyarray(py), each))
-    }
-}
-
-/// The verified bytes that Python has not yet taken.
-#[derive(Clone, Default)]
-struct Inbox(Arc<Mutex<Vec<u8>>>);
-
-impl Inbox {
-    fn take(&self) -> Vec<u8> {
-        std::mem::take(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
-    }
-}
-
-impl Write for Inbox {
-    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).write(bytes)
-    }
-
-    fn flush(&mut self) -> std::io::Result<()> {
-        Ok(())
     }
 }
 

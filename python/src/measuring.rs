@@ -11,13 +11,16 @@ use pyo3::prelude::*;
 
 use crate::analysis::Design;
 use crate::coding::Mode;
-use crate::support::{Callback, Result, Stage, Watch};
+use crate::support::{Callback, Result, Stage, Watch, passing_on_warnings};
 
 /// The keywords of `gam_modem.ber`.
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 struct Options {
     frames: u64,
+    /// Whether `frames` counts independent trials, which under fading are draws.
+    counts_trials: bool,
+    draw_frames: Option<u64>,
     errors: u64,
     seconds: Option<f64>,
     threads: Option<usize>,
@@ -43,6 +46,7 @@ pub struct Sweep {
 impl Sweep {
     #[new]
     fn new(
+        py: Python,
         mode: &Mode,
         design: Option<&Design>,
         rate: Option<f64>,
@@ -58,7 +62,13 @@ impl Sweep {
             let pilots = if options.pilots { Pilots::Sparse } else { Pilots::None };
             setup.synchronisation = Synchronisation::Real(Box::new(impairments), pilots);
         }
-        let mut budget = Budget::new(Limits { frames: options.frames, errors: options.errors });
+        setup.draw_frames = options.draw_frames;
+        let frames = if options.counts_trials {
+            options.frames.saturating_mul(setup.trial_frames()).min(Limits::MAX_FRAMES)
+        } else {
+            options.frames
+        };
+        let mut budget = Budget::new(Limits { frames, errors: options.errors });
         budget.seconds = options.seconds;
         budget.threads = options.threads.unwrap_or(budget.threads);
         let subject = match design {
@@ -67,7 +77,9 @@ impl Sweep {
         };
         let counted_rate = setup.counted_rate_bits(&mode);
         let candidate = Candidate::all([(subject, mode)]).remove(0);
-        let sweep = sim::Sweep::open(setup, Shard::WHOLE, budget, options.results.as_deref())?;
+        let sweep = passing_on_warnings(py, || {
+            Ok(sim::Sweep::open(setup, Shard::WHOLE, budget, options.results.as_deref())?)
+        })?;
         Ok(Self { stage: Stage::new(sweep), candidate, counted_rate })
     }
 

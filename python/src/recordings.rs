@@ -8,7 +8,9 @@ use gam_modem::link::RateOptions;
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
-use crate::support::{Array, PIECE_SAMPLES, Result, Samples, Watch, check_finite};
+use crate::support::{
+    Array, PIECE_SAMPLES, Result, Samples, Watch, check_finite, passing_on_warnings,
+};
 
 /// The fields of `gam_modem.Recording`, but for its samples.
 #[derive(FromPyObject, IntoPyObject)]
@@ -51,7 +53,7 @@ pub fn read<'py>(
     most: usize,
 ) -> Result<(Array<'py, Complex32>, Notes)> {
     let mut samples = Vec::new();
-    let info = py.detach(|| -> Result<Info> {
+    let info = passing_on_warnings(py, || {
         let mut reader = Reader::open(&path, format.map(str::parse).transpose()?, channel)?;
         let watch = Watch::new(None);
         let mut piece = vec![Complex32::ZERO; PIECE_SAMPLES];

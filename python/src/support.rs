@@ -1,8 +1,9 @@
-//! Errors, JSON, progress and Ctrl-C.
+//! Errors, warnings, JSON, progress and Ctrl-C.
 
 use std::cell::{Cell, RefCell};
+use std::io::Write;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use gam_modem::{Complex32, Error};
@@ -71,6 +72,48 @@ pub fn check_finite(samples: &[Complex32]) -> Result<()> {
         return Ok(());
     }
     Err(invalid("a value is NaN, infinite or too large for complex64; remove or replace it"))
+}
+
+/// Runs a call without the GIL, and raises what the library warns of as Python's warnings.
+pub fn passing_on_warnings<R: Send>(
+    py: Python,
+    call: impl FnOnce() -> Result<R> + Send,
+) -> Result<R> {
+    let lines = Inbox::default();
+    let writer = lines.clone();
+    let subscriber = tracing_subscriber::fmt()
+        .with_max_level(tracing::Level::WARN)
+        .with_writer(move || writer.clone())
+        .with_ansi(false)
+        .with_level(false)
+        .with_target(false)
+        .without_time()
+        .finish();
+    let result = py.detach(|| tracing::subscriber::with_default(subscriber, call));
+    for line in String::from_utf8_lossy(&lines.take()).lines() {
+        py.import("warnings")?.call_method1("warn", (line.trim(), py.None(), 2))?;
+    }
+    result
+}
+
+/// Bytes that Python has not yet taken.
+#[derive(Clone, Default)]
+pub struct Inbox(Arc<Mutex<Vec<u8>>>);
+
+impl Inbox {
+    pub fn take(&self) -> Vec<u8> {
+        std::mem::take(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+}
+
+impl Write for Inbox {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).write(bytes)
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
 }
 
 /// A stage that Python may call from any thread, until it is finished.

@@ -3,13 +3,14 @@
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 import pmt
 import pytest
 from conftest import SCRIPTS
-from gnuradio import blocks, channels, gr
+from gnuradio import blocks, channels, gr, pdu
 
 import gam_modem as gam
 from gam_modem.gr import ReceiverBlock, TransmitterBlock
@@ -57,6 +58,90 @@ def test_frames_and_datagrams_come_as_messages():
     facts, symbols = pmt.to_python(stores["frames"].get_message(0))
     assert (facts["mode"], facts["decoded"], len(symbols)) == ("pb-3", True, 1024)
     assert bytes(pmt.to_python(stores["datagrams"].get_message(0))[1]) == b"seed"
+
+
+def send_pdus(block, rounds, sink, *, has_stream=False):
+    """Posts each round of messages once the samples of the one before have come."""
+    graph = gr.top_block()
+    graph.connect(block, sink)
+    if has_stream:
+        graph.connect(pdu.pdu_to_tagged_stream(gr.types.byte_t, "length"), block)
+    graph.start()
+    for count, messages in enumerate(rounds, 1):
+        for message in messages:
+            block.to_basic_block()._post(pmt.intern("datagrams"), message)
+        deadline = time.monotonic() + 20
+        while sum(str(tag.key) == "tx_eob" for tag in sink.tags()) < count:
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+        time.sleep(0.3)
+    graph.stop()
+    graph.wait()
+
+
+def as_pdu(data):
+    return pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(data), list(data)))
+
+
+def bursts(sink):
+    """The samples from each tx_sob to its tx_eob, which must leave none out."""
+    tags = sorted(sink.tags(), key=lambda tag: tag.offset)
+    assert [str(tag.key) for tag in tags] == ["tx_sob", "tx_eob"] * (len(tags) // 2)
+    samples = np.array(sink.data())
+    found = [samples[a.offset : b.offset + 1] for a, b in zip(tags[::2], tags[1::2], strict=True)]
+    assert sum(map(len, found)) == len(samples)
+    return found
+
+
+@pytest.mark.parametrize("has_stream", [False, True])
+def test_pdus_leave_as_datagrams_in_bursts_that_stand_alone(has_stream, rng):
+    datagrams = [rng.bytes(size) for size in (1, 509, 3000, 10)]
+    unfit = [pmt.intern("text"), as_pdu(bytes(70_000))]
+    block = TransmitterBlock(frame="short", pauses="tag")
+    sink = blocks.vector_sink_c()
+    rounds = [[*unfit, *map(as_pdu, datagrams[:3])], [as_pdu(datagrams[3])]]
+    send_pdus(block, rounds, sink, has_stream=has_stream)
+    alone = [gam.receive(burst).datagrams for burst in bursts(sink)]
+    assert sum(alone, []) == datagrams and len(alone) >= 2 and block.dropped == 2
+
+
+def test_a_stream_s_bursts_are_tagged(data):
+    sink = blocks.vector_sink_c()
+    run(blocks.vector_source_b(list(data)), TransmitterBlock(pauses="tag", length=20_000), sink)
+    assert gam.receive(np.concatenate(bursts(sink))).data == data
+
+
+def test_silence_fills_the_pauses_and_cuts_no_frame(data):
+    sink = blocks.vector_sink_c()
+    trickle = blocks.throttle(1, 100_000)
+    paced = blocks.throttle(8, 2e6)
+    block = TransmitterBlock(frame="short", pauses="fill")
+    run(blocks.vector_source_b(list(data)), trickle, block, paced, blocks.head(8, 4 << 20), sink)
+    assert len(sink.data()) == 4 << 20 and gam.receive(sink.data()).data == data
+
+
+@pytest.mark.parametrize("is_detached", [False, True])
+def test_the_file_meta_sink_s_files_are_read(is_detached, data, tmp_path):
+    sent = gam.transmit(data)
+    path = str(tmp_path / "capture.dat")
+    tuned = gr.tag_utils.python_to_tag(
+        (0, pmt.intern("rx_freq"), pmt.from_double(915e6), pmt.PMT_F)
+    )
+    sink = blocks.file_meta_sink(
+        8, path, 2e6, 1, blocks.GR_FILE_FLOAT, True, 10_000, pmt.make_dict(), is_detached
+    )
+    run(blocks.vector_source_c(sent, False, 1, [tuned]), sink)
+    sink.close()
+    recording = gam.read(path)
+    assert np.array_equal(recording.samples, sent)
+    assert (recording.sample_rate_hz, recording.frequency_hz) == (2e6, 915e6)
+
+
+def test_a_block_without_a_logger_still_warns(capfd):
+    receiver = ReceiverBlock(end_after=0.01)
+    receiver.logger = None
+    run(blocks.vector_source_c([1] * 1000), receiver, blocks.null_sink(1))
+    assert "no frame was found" in capfd.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 
@@ -75,3 +77,54 @@ def test_the_command_and_the_package_read_each_other_s_recordings(data, command,
     assert np.array_equal(np.load(tmp_path / "l.npy"), llrs.ravel())
     with pytest.raises(FileNotFoundError, match="missing.cf32"):
         gam.read(tmp_path / "missing.cf32")
+
+
+def test_what_was_received_survives_a_pickle(data):
+    # Two designs of one name, so that each frame has to find its own.
+    modes = [gam.Mode(gam.Design(gam.design(kind, 16).points), 2) for kind in ("disc", "qam")]
+    modes += [gam.Mode("qam:4", frame="short", air=1), gam.Mode("pb-3", spread=False)]
+    parts = [data[at::4] for at in range(4)]
+    sent = [gam.transmit(parts[at], mode, transfer_id=at) for at, mode in enumerate(modes)]
+    received = gam.receive(gam.channel(np.concatenate(sent), 20, power=0.1), designs=modes)
+    copy = pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(received))))
+    assert (copy.data, copy.whole, copy.causes) == (b"".join(parts), True, [])
+    assert copy.report == received.report and np.array_equal(copy.symbols, received.symbols)
+    for kept, frame in zip(copy.frames, received.frames, strict=True):
+        assert (repr(kept), kept.offset, kept.data) == (repr(frame), frame.offset, frame.data)
+        assert np.array_equal(kept.mode.constellation.points, frame.mode.constellation.points)
+        assert np.allclose(kept.llrs, frame.llrs, rtol=0.1, atol=0.5)
+    for mode in modes:
+        twin = pickle.loads(pickle.dumps(mode))
+        assert np.array_equal(gam.transmit(b"seed", twin), gam.transmit(b"seed", mode))
+    lost = gam.receive(gam.channel(gam.transmit(data, "pb-5"), snr_db=13))
+    assert pickle.loads(pickle.dumps(lost)).causes[0] == "low-snr"
+
+
+def test_the_command_line_s_words_mean_the_same_here():
+    for name, word, value in [("pilots", "none", False), ("spread", "off", False)]:
+        sent = gam.transmit(b"seed", **{name: word})
+        assert np.array_equal(sent, gam.transmit(b"seed", **{name: value}))
+        assert not np.array_equal(sent, gam.transmit(b"seed"))
+        with pytest.raises(ValueError, match=name):
+            gam.transmit(b"seed", **{name: "no"})
+    [row] = gam.ber("pb-2", 9, frame="short", frames=8, pilots="none", rician_k_db=9, seed=3)
+    assert (row.pilots, row.channel[:17], row.seed, row.draws) == (
+        "none",
+        "awgn --rician-k 9",
+        3,
+        2,
+    )
+
+
+def test_keywords_without_effect_are_warned_of(tmp_path):
+    gam.write(tmp_path / "a.wav", [0.5], sample_rate_hz=1e6)
+    for call in [
+        lambda: gam.channel([1], power=1, doppler=1e-4),
+        lambda: gam.design("qam", 16, snr_db=9),
+        lambda: gam.ber("pb-2", 9, frame="short", frames=1, carrier_phase_deg=9),
+        lambda: gam.read(tmp_path / "a.wav", "cs16"),
+        lambda: gam.write(tmp_path / "a.cs8", [0.5], sample_rate_hz=1e6),
+        lambda: gam.ber("pb-2", 9, frame="short", frames=1, spread=False),
+    ]:
+        with pytest.warns(UserWarning, match="no effect"):
+            call()
