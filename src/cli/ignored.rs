@@ -69,6 +69,7 @@ const RULES: &[Rule] = &[
             "antenna",
             "bandwidth",
             "ppm",
+            "clock_source",
             "tune_offset",
             "device_channel",
         ],
@@ -92,6 +93,12 @@ const RULES: &[Rule] = &[
         options: &["id"],
         holds: |typed| typed.has("prbs"),
         reason: "on the test pattern, which is no transfer",
+    },
+    Rule {
+        commands: &["tx"],
+        options: &["repair_window"],
+        holds: |typed| !typed.has("redundancy"),
+        reason: "without --redundancy",
     },
     Rule {
         commands: &["tx"],

@@ -13,7 +13,7 @@ use super::output;
 use super::status::Status;
 use crate::diagnosis::{Cause, Diagnosis};
 use crate::dsp::to_db;
-use crate::iq::Info;
+use crate::iq::{Info, TypeSource};
 use crate::phy::RxSettings;
 use crate::phy::{Monitor, Reception, Report};
 use crate::{Error, Result};
@@ -93,12 +93,18 @@ pub struct Inquiry<'a> {
     monitor: &'a Monitor,
     settings: &'a RxSettings,
     info: Info,
+    type_source: TypeSource,
     diagnosis: OnceCell<Diagnosis>,
 }
 
 impl<'a> Inquiry<'a> {
     pub fn new(monitor: &'a Monitor, settings: &'a RxSettings, info: Info) -> Self {
-        Self { monitor, settings, info, diagnosis: OnceCell::new() }
+        Self { monitor, settings, info, type_source: TypeSource::Name, diagnosis: OnceCell::new() }
+    }
+
+    /// For a recording whose header may have told its sample type.
+    pub fn typed_by(self, type_source: TypeSource) -> Self {
+        Self { type_source, ..self }
     }
 
     fn diagnosis(&self) -> &Diagnosis {
@@ -115,7 +121,9 @@ impl<'a> Inquiry<'a> {
             .as_ref()
             .is_some_and(|latest| latest.mode.air().is_spread());
         let Info { sample_rate_hz, symbol_rate_hz, .. } = self.info;
-        signal::diagnosis(self.diagnosis(), Told { sample_rate_hz, symbol_rate_hz, is_spread })
+        let told =
+            Told { sample_rate_hz, symbol_rate_hz, is_spread, type_source: self.type_source };
+        signal::diagnosis(self.diagnosis(), told)
     }
 
     fn causes(&self, outcome: &Outcome) -> Vec<Cause> {

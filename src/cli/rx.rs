@@ -31,9 +31,9 @@ use crate::{Result, graph, radio};
 #[command(group = clap::ArgGroup::new("from").required(true).args(["input", "device"]))]
 #[command(group = clap::ArgGroup::new("to").args(["output", "udp", "prbs"]))]
 pub struct Args {
-    /// The recording, or - for standard input
+    /// The recording, or - for standard input; several files are its consecutive parts
     #[arg(value_name = "IQ")]
-    input: Option<PathBuf>,
+    input: Vec<PathBuf>,
     /// Its sample type, if the extension does not tell, such as cf32, cs16, cs8, cu8 or wav
     #[arg(long, value_name = "TYPE", conflicts_with = "device")]
     format: Option<Format>,
@@ -104,11 +104,8 @@ impl Args {
         };
         settings.threads = self.threads.unwrap_or(settings.threads);
         settings.validate()?;
-        let reader = self
-            .input
-            .as_ref()
-            .map(|path| Reader::open(path, self.format, self.channel))
-            .transpose()?;
+        let reader = (!self.input.is_empty()).then(|| self.open()).transpose()?;
+        let type_source = reader.as_ref().map(Reader::type_source).unwrap_or_default();
         self.check_paths(reader.as_ref())?;
         let server = self.view.bind()?;
         let is_file = reader.as_ref().is_some_and(Reader::is_seekable);
@@ -151,16 +148,20 @@ impl Args {
         let outcome = destination.finish();
         let outcome = delivered.and(soft.finish()).and(outcome)?;
         let stdout_is_taken = self.output.as_deref().is_some_and(|path| path == "-");
-        let inquiry = Inquiry::new(&monitor, &settings, rates.info);
+        let inquiry = Inquiry::new(&monitor, &settings, rates.info).typed_by(type_source);
         report::conclude(&inquiry, &outcome, self.report.as_deref(), stdout_is_taken)?;
         let verdict = destination::verdict(&outcome, &monitor, || inquiry.explain());
         if let (Err(_), Err(loss)) = (&received, &verdict) {
             tracing::warn!("{loss}");
         }
-        if let Some(view) = view.filter(|_| self.input.is_some() && received.is_ok()) {
+        if let Some(view) = view.filter(|_| !self.input.is_empty() && received.is_ok()) {
             view.linger(&signals);
         }
         received.and(verdict)
+    }
+
+    fn open(&self) -> Result<Reader> {
+        Reader::open_consecutive(&self.input, self.format, self.channel)
     }
 
     fn check_paths(&self, reader: Option<&Reader>) -> Result<()> {
@@ -243,8 +244,8 @@ impl Args {
         let how = LookAhead { tries_assumed_rate: !is_auto, may_skip: is_auto || is_file };
         let LookedAhead { mut source, found, has_skipped } =
             play(reader).look_ahead(settings, how)?;
-        if let Some(path) = self.input.as_ref().filter(|_| has_skipped && is_file) {
-            source = play(Reader::open(path, self.format, self.channel)?);
+        if has_skipped && is_file {
+            source = play(self.open()?);
         }
         let Some(found) = found else { return Ok((source, stated.inspect(announce)?)) };
         let has_sample_rate = options.sample_rate_hz.or(info.sample_rate_hz).is_some();

@@ -89,7 +89,7 @@ impl FromStr for Format {
         let found = NAMES.iter().find(|(_, names)| names.contains(&name.as_str()));
         found
             .map(|&(format, _)| format)
-            .ok_or_else(|| Error::Usage(format!("'{text}' is not a format; give {CHOICES}")))
+            .ok_or_else(|| Error::Usage(format!("'{text}' is not a format; give {CHOICES}, or none for a NumPy array or a GNU Radio meta file")))
     }
 }
 

@@ -1,4 +1,5 @@
-//! Recordings of complex samples: SigMF, IQ WAV, sdriq and bare files, on disk or on a pipe.
+//! Recordings of complex samples: SigMF, IQ WAV, sdriq, NumPy's arrays, GNU Radio's meta files
+//! and bare files, on disk or on a pipe.
 //!
 //! Each container is reduced to a stream of sample bytes and their encoding, so one [`Reader`]
 //! and one [`Writer`] serve all of them in constant memory. Full scale is ±1 on I and on Q.
@@ -21,11 +22,17 @@
 #[cfg(feature = "host")]
 mod array;
 mod encoding;
+#[cfg(feature = "host")]
+mod foreign;
 mod format;
+#[cfg(feature = "host")]
+mod gnuradio;
 #[cfg(feature = "host")]
 mod input;
 #[cfg(feature = "host")]
 pub(crate) mod names;
+#[cfg(feature = "host")]
+mod npy;
 #[cfg(feature = "host")]
 mod paths;
 #[cfg(feature = "host")]
@@ -34,6 +41,8 @@ mod reader;
 mod samples;
 #[cfg(feature = "host")]
 mod sdriq;
+#[cfg(feature = "host")]
+mod sequence;
 #[cfg(feature = "host")]
 mod sigmf;
 #[cfg(feature = "host")]
@@ -52,6 +61,8 @@ pub use format::Format;
 pub(crate) use paths::Paths;
 #[cfg(feature = "host")]
 pub use reader::Reader;
+#[cfg(feature = "host")]
+pub(crate) use samples::TypeSource;
 #[cfg(feature = "host")]
 pub use writer::Writer;
 

@@ -6,16 +6,16 @@ use std::path::{Path, PathBuf};
 use num_complex::Complex32;
 
 use super::encoding::Encoding;
-use super::input::{self, describe};
-use super::samples::Samples;
-use super::{Format, Info, Paths};
+use super::input::describe;
+use super::samples::{Layout, Samples, TypeSource};
+use super::{Format, Info, Paths, sequence};
 use crate::{Error, Result};
 
 /// The most bytes converted at a time; they stay in the cache between reading and converting.
 const SCRATCH_BYTES: usize = 1 << 17;
 
 struct Request {
-    path: PathBuf,
+    paths: Vec<PathBuf>,
     format: Option<Format>,
     channel: usize,
 }
@@ -35,23 +35,37 @@ pub struct Reader {
 impl Reader {
     /// Opens a file, or standard input for `-`, and reads its header.
     ///
-    /// Without a `format` the name decides, or a WAV header; a pipe is otherwise cf32. Channels
+    /// Without a `format` the name decides, or a header; a pipe is otherwise cf32. Channels
     /// count from 0, and on through the recordings of a SigMF archive.
     pub fn open(path: &Path, format: Option<Format>, channel: usize) -> Result<Self> {
-        let request = Some(Request { path: path.to_owned(), format, channel });
-        Ok(Self { request, ..Self::new(input::open(path, format, channel)?, describe(path)) })
+        Self::open_consecutive(&[path.to_owned()], format, channel)
+    }
+
+    /// Opens one recording that goes on from each file to the next.
+    pub(crate) fn open_consecutive(
+        paths: &[PathBuf],
+        format: Option<Format>,
+        channel: usize,
+    ) -> Result<Self> {
+        let input = sequence::open(paths, format, channel)?;
+        let later = if paths.len() > 1 { " and what follows it" } else { "" };
+        let request = Some(Request { paths: paths.to_vec(), format, channel });
+        Ok(Self { request, ..Self::new(input, describe(&paths[0]) + later) })
+    }
+
+    /// What told the type of the samples.
+    pub(crate) fn type_source(&self) -> TypeSource {
+        self.input.type_source
     }
 
     /// A second reader from the start, unless this one reads a pipe. It repeats no remark.
     pub(crate) fn reopen(&self) -> Result<Option<Self>> {
-        let Some(Request { path, format, channel }) =
+        let Some(Request { paths, format, channel }) =
             self.request.as_ref().filter(|_| self.is_seekable())
         else {
             return Ok(None);
         };
-        let silence = tracing::subscriber::NoSubscriber::new();
-        let again =
-            tracing::subscriber::with_default(silence, || Self::open(path, *format, *channel))?;
+        let again = sequence::quietly(|| Self::open_consecutive(paths, *format, *channel))?;
         Ok(Some(Self { warned_of_non_finite: true, ..again }))
     }
 
@@ -69,7 +83,7 @@ impl Reader {
 
     /// What the header, the metadata or the file's name says.
     pub fn info(&self) -> &Info {
-        &self.input.info
+        &self.input.layout.info
     }
 
     /// The files behind this recording: two for a SigMF pair, none for standard input.
@@ -95,7 +109,8 @@ impl Reader {
         if samples.is_empty() {
             return Ok(0);
         }
-        let Samples { bytes, encoding, channels, channel, .. } = &mut self.input;
+        let Samples { bytes, layout: Layout { encoding, channels, .. }, channel, .. } =
+            &mut self.input;
         let sample_bytes = encoding.sample_bytes();
         let frame_bytes = sample_bytes * *channels;
         let direct = *encoding == Encoding::NATIVE && *channels == 1;

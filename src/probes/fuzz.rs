@@ -25,7 +25,9 @@ static SPREAD_MODE: LazyLock<Mode> =
 /// Runs the entry of this name.
 pub fn run(target: &str, bytes: &[u8]) {
     match target {
-        "wav" | "sigmf" | "sigmf-meta" | "sdriq" => recording(target, bytes),
+        "wav" | "sigmf" | "sigmf-meta" | "sdriq" | "npy" | "gnuradio" | "hdr" => {
+            recording(target, bytes)
+        }
         "words" => words(&String::from_utf8_lossy(bytes)),
         "journal" => journal(bytes),
         "packets" => packets(bytes),
@@ -43,6 +45,7 @@ fn recording(extension: &str, bytes: &[u8]) {
     let path = folder.path().join("a").with_extension(extension);
     std::fs::write(&path, bytes).unwrap();
     std::fs::write(path.with_extension("sigmf-data"), [7; 256]).unwrap();
+    std::fs::write(path.with_extension(""), [7; 256]).unwrap();
     let Ok(mut reader) = Reader::open(&path, None, 0) else { return };
     let mut room = [Complex32::ZERO; 64];
     let mut total = 0;

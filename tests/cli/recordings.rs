@@ -107,3 +107,26 @@ fn the_signs_of_the_llrs_are_the_labels_of_the_symbols() {
         serde_json::from_slice(&fs::read(here.join("l.sigmf-meta")).unwrap()).unwrap();
     assert_eq!(meta["annotations"][1]["core:sample_start"], 4096);
 }
+
+#[test]
+fn a_recording_in_parts_decodes_and_a_header_s_wrong_type_has_a_remedy_that_works() {
+    let folder = folder_with(20_000);
+    let here = folder.path();
+    text(here, "tx in --air 2 -o a.wav --format cs16");
+    text(here, "tx in --air 2 -o a.cs16");
+    let bare = std::fs::read(here.join("a.cs16")).unwrap();
+    std::fs::write(here.join("1.cs16"), &bare[..100_001]).unwrap();
+    std::fs::write(here.join("2.cs16"), &bare[100_001..]).unwrap();
+    assert_eq!(gam(here, "rx 1.cs16 2.cs16 -o -").stdout, data(20_000));
+    assert_failed(&gam(here, "rx 1.cs16 2.cs16 -o 2.cs16"), 2, "also an input");
+
+    text(here, "tx in --air 2 -o a.cs8");
+    let mut lying = std::fs::read(here.join("a.wav")).unwrap();
+    lying.truncate(lying.len() - bare.len());
+    lying.extend(std::fs::read(here.join("a.cs8")).unwrap());
+    std::fs::write(here.join("b.wav"), lying).unwrap();
+    assert_failed(&gam(here, "rx b.wav -o out"), 1, "standard input, with - and --format cs8");
+    let input = std::fs::File::open(here.join("b.wav")).unwrap();
+    let piped = command(here, "rx - --format cs8 -o -").stdin(input).output().unwrap();
+    assert_eq!(piped.stdout, data(20_000));
+}

@@ -93,6 +93,15 @@ def wav_files(samples: Samples) -> Iterator[tuple[str, bytes]]:
         writer.writeframes(stored(samples, "<i4").view("u1").reshape(-1, 4)[:, 1:].tobytes())
     yield "24-BIT.WAV", file.getvalue()
 
+    file = io.BytesIO()
+    wavfile.write(file, SAMPLE_RATE_HZ, stored(samples, "i1").view("u1"))
+    yield "signed-bytes.wav", file.getvalue()
+
+    parts = [io.BytesIO(), io.BytesIO()]
+    for part, half in zip(parts, np.array_split(stored(samples, "i2"), 2), strict=True):
+        wavfile.write(part, SAMPLE_RATE_HZ, half)
+    yield "joined.wav", b"".join(part.getvalue() for part in parts)
+
     def riff(*chunks: bytes) -> bytes:
         return chunk(b"RIFF", b"WAVE" + b"".join(chunks))
 
@@ -164,8 +173,34 @@ def sigmf_forms(samples: Samples, folder: Path) -> Iterator[Form]:
     yield Form(put(folder / "foreign.sigmf-meta", json.dumps(metadata).encode()), SYMBOL_RATE)
 
 
+def array_forms(samples: Samples, folder: Path) -> Iterator[Form]:
+    vector = samples[:, 0] + 1j * samples[:, 1]
+    counts = stored(samples, "<i2")
+    arrays = {
+        "complex64": vector.astype("<c8"),
+        "big-endian": vector.astype(">c16"),
+        "row": vector[np.newaxis],
+        "rows": np.stack([vector, vector[::-1]]),
+        "columns": np.stack([vector, vector[::-1]], axis=1),
+        "blocks": np.pad(vector, (0, -len(vector) % 1024)).reshape(-1, 1024),
+        "unscaled": vector * 2048,
+        "pairs": samples,
+        "half": samples.astype("<f2"),
+        "interleaved": counts.ravel(),
+        "transposed": counts.T,
+        "planar": np.ascontiguousarray(counts.T),
+        "int32": counts.astype("<i4") // 16,
+        "int64": counts.astype("<i8") // 16,
+        "records": counts.view([("re", "<i2"), ("im", "<i2")]),
+    }
+    for name, array in arrays.items():
+        np.save(folder / f"{name}.npy", array)
+        yield Form(folder / f"{name}.npy", RATES)
+    yield Form(folder / "rows.npy", RATES, piped=True)
+
+
 def foreign_forms(samples: Samples, folder: Path) -> Iterator[Form]:
-    for forms in [raw_forms, wav_forms, sigmf_forms]:
+    for forms in [raw_forms, wav_forms, sigmf_forms, array_forms]:
         yield from forms(samples, folder)
 
 

@@ -2,6 +2,7 @@
 
 use crate::diagnosis::{Cause, Diagnosis};
 use crate::error::SignalError;
+use crate::iq::{Format, TypeSource};
 
 const DESIGN: &str = "give an exact copy of the transmitter's with --design";
 
@@ -19,6 +20,7 @@ pub struct Told {
     pub sample_rate_hz: Option<f64>,
     pub symbol_rate_hz: Option<f64>,
     pub is_spread: bool,
+    pub type_source: TypeSource,
 }
 
 /// A diagnosis, with what to type after each cause.
@@ -40,10 +42,30 @@ fn search(symbol_rates: f64, symbol_rate_hz: Option<f64>) -> String {
     }
 }
 
+/// How to have a recording read as another type.
+fn sample_type(format: Format, source: TypeSource) -> Option<String> {
+    Some(match (source, format) {
+        (TypeSource::Name, _) => format!("give --format {format}"),
+        (TypeSource::Header, _) => format!(
+            "its header says otherwise, so give the file of samples on standard input, with - and \
+             --format {format}"
+        ),
+        // The diagnosis takes any bytes around zero for signed ones, so this is the other sign.
+        (TypeSource::WavBytes, Format::Cu8) => {
+            "its bytes have the other sign, so give --format cs8, or cu8 if it was read as cs8"
+                .into()
+        }
+        (TypeSource::WavBytes, _) => return None,
+    })
+}
+
 fn remedy(cause: Cause, told: Told) -> Option<String> {
     Some(match cause {
-        Cause::SampleFormat(format) => format!("give --format {format}"),
-        Cause::Misaligned { bytes } => format!("pass it through `tail -c +{}`", bytes + 1),
+        Cause::SampleFormat(format) => sample_type(format, told.type_source)?,
+        // Cutting bytes from a header would only ruin that.
+        Cause::Misaligned { bytes } if told.type_source == TypeSource::Name => {
+            format!("pass it through `tail -c +{}`, and name its type with --format", bytes + 1)
+        }
         Cause::IqSkew { samples } => format!("give --iq-skew {samples}"),
         Cause::SymbolRate { sps, search: reach } => {
             let rate_hz = told.sample_rate_hz.map(|rate| rate / sps);

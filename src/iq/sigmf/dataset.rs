@@ -6,15 +6,15 @@ use std::io::{self, Read};
 use std::path::PathBuf;
 
 use super::metadata::{CaptureHeader, Metadata};
-use crate::iq::samples::Samples;
+use crate::iq::samples::{Layout, Samples};
 
 /// The recording whose data is the next `len` bytes of `file`.
 pub fn input(file: File, len: u64, meta: Metadata, channel: usize, paths: Vec<PathBuf>) -> Samples {
     let Metadata { encoding, channels, info, headers, trailing_bytes, .. } = meta;
     let frame_bytes = (encoding.sample_bytes() * channels) as u64;
     let file = file.take(len.saturating_sub(trailing_bytes));
-    let bytes = Box::new(Dataset { file, headers: headers.into(), frame_bytes, delivered: 0 });
-    Samples { bytes, encoding, channels, channel, info, paths }
+    let bytes = Dataset { file, headers: headers.into(), frame_bytes, delivered: 0 };
+    Samples { paths, ..Samples::new(bytes, Layout { encoding, channels, info }, channel) }
 }
 
 struct Dataset {

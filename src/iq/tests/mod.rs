@@ -1,5 +1,8 @@
+mod gnuradio;
 mod mutation;
+mod npy;
 mod raw;
+mod sequence;
 mod sigmf;
 mod wav;
 

@@ -54,3 +54,17 @@ fn damaged_archive() {
     let archive = std::fs::read(folder.record("a.sigmf", None, &spiral(8))).unwrap();
     survives_damage(&folder, "a.sigmf", &archive);
 }
+
+#[test]
+fn damaged_array() {
+    let folder = Folder::new();
+    for shape in ["(2, 6)", "(2, 2, 3)", "(6, 2)"] {
+        survives_damage(&folder, "a.npy", &npy::file("'<i2'", false, shape, &[7; 24]));
+    }
+}
+
+#[test]
+fn damaged_meta_file() {
+    let file = [gnuradio::segment(1e6, 8, &[1; 8]), gnuradio::segment(1e6, 0, &[2; 200])].concat();
+    survives_damage(&Folder::new(), "a.dat", &file);
+}

@@ -2,7 +2,7 @@ use std::io::Write;
 
 use super::*;
 use crate::iq::encoding::{Encoding, Scalar, encode};
-use crate::iq::samples::Samples;
+use crate::iq::samples::{Layout, Samples};
 
 #[test]
 fn every_written_form_reads_back_within_half_a_step() {
@@ -64,10 +64,7 @@ fn partial_and_non_finite_samples_do_no_harm() {
 #[test]
 fn a_pipe_yields_what_has_arrived_and_keeps_a_split_sample() {
     let (source, mut sink) = std::io::pipe().unwrap();
-    let encoding = Encoding::NATIVE;
-    let info = Info::default();
-    let input =
-        Samples { bytes: Box::new(source), encoding, channels: 1, channel: 0, info, paths: vec![] };
+    let input = Samples::new(source, Layout::bare(Encoding::NATIVE), 0);
     let mut reader = Reader::new(input, "a pipe".into());
     let sent = spiral(3);
     let (early, late) = bytemuck::cast_slice::<_, u8>(&sent).split_at(13);
@@ -174,4 +171,26 @@ fn sdriq_has_16_or_24_bits_behind_a_checked_header() {
         assert_eq!((info.sample_rate_hz, info.frequency_hz), (Some(48e3), Some(5.76e9)));
         assert!(refusal(&folder.put("b.sdriq", &bytes[1..]), 0).contains("CRC"));
     }
+}
+
+#[test]
+fn foreign_files_are_named_whatever_they_are_called_or_said_to_be() {
+    let folder = Folder::new();
+    let matlab_4 = [10_u32, 1, 50, 1, 2].map(u32::to_le_bytes).concat();
+    for (name, start, kind) in [
+        ("a.cf32", &b"MATLAB 5.0 MAT-file"[..], "MATLAB"),
+        ("a.mat", b"MATLAB 7.3 MAT-file", "MATLAB"),
+        ("a.mat", &matlab_4, "MATLAB"),
+        ("a.sigmf", b"\x1f\x8b\x08\x08", "gzip"),
+        ("a.wav", b"\x28\xb5\x2f\xfd", "zstd"),
+        ("a.cs8", b"BZh91AY&SY", "bzip2"),
+        ("a.npz", b"PK\x03\x04", "ZIP"),
+    ] {
+        let path = folder.put(name, [start, &[0; 100]].concat());
+        for format in [None, Some(Format::Cs16)] {
+            let message = Reader::open(&path, format, 0).err().expect(name).to_string();
+            assert!(message.contains(kind), "{message}");
+        }
+    }
+    assert_eq!(values(&folder.put("a.cs8", b"BZh\0"), 0).len(), 4);
 }

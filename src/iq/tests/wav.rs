@@ -110,3 +110,32 @@ fn the_modem_s_fields_survive_and_floats_have_a_fact_chunk() {
         assert_eq!(bytes[4..8], (bytes.len() as u32 - 8).to_le_bytes());
     }
 }
+
+#[test]
+fn signed_bytes_are_told_from_unsigned_ones() {
+    let folder = Folder::new();
+    let signed: Vec<u8> = (0..4000).map(|n| (50.0 * (0.1 * n as f32).sin()) as i8 as u8).collect();
+    let unsigned: Vec<u8> = signed.iter().map(|byte| byte ^ 0x80).collect();
+    let expected = drain(Reader::open(&folder.put("a.cs8", &signed), None, 0).unwrap()).unwrap();
+    for (bytes, format, is_right) in [
+        (&signed, None, true),
+        (&signed, Some(Format::Cs8), true),
+        (&signed, Some(Format::Cu8), false),
+        (&unsigned, None, true),
+        (&unsigned, Some(Format::Cs8), true),
+    ] {
+        let path = folder.put("a.wav", file(1, 2, 8, &[chunk("data", 4000, bytes)]));
+        let samples = drain(Reader::open(&path, format, 0).unwrap()).unwrap();
+        assert_eq!(samples == expected, is_right, "{format:?}");
+    }
+}
+
+#[test]
+fn joined_files_are_one_recording_if_they_are_alike() {
+    let folder = Folder::new();
+    let joined = folder.put("a.wav", example().repeat(3));
+    assert_eq!(values(&joined, 0), [0.5, -0.5, -1.0, 0.0].repeat(3));
+    let unlike = [example(), file(1, 2, 16, &[chunk("data", 4, &[0; 4])])].concat();
+    let read = drain(Reader::open(&folder.put("a.wav", unlike), None, 0).unwrap());
+    assert!(read.unwrap_err().to_string().contains("sample type changes"));
+}

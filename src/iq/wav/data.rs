@@ -2,15 +2,17 @@
 
 use std::io::{self, Cursor, Read};
 
-use super::{Header, field};
+use super::{Header, field, is_wav};
+use crate::iq::samples::Layout;
 
 /// Bytes after the samples pass for a chunk if they have a printable name and a size below this.
 const MAX_OTHER_CHUNK_BYTES: u64 = 1 << 24;
 
 /// Reads each `data` chunk's declared size, and on to the end of the input if no chunk follows.
+/// Another WAV file that follows, as on a pipe, continues the recording.
 pub struct Data<R> {
     input: io::Take<R>,
-    big_endian: bool,
+    layout: Layout,
     /// What was read past a declared end, and proved to be samples.
     lookahead: Cursor<Vec<u8>>,
     has_ended: bool,
@@ -20,7 +22,7 @@ impl<R: Read> Data<R> {
     pub fn new(input: R, header: &Header) -> Self {
         Self {
             input: input.take(header.data_bytes),
-            big_endian: header.encoding.big_endian,
+            layout: header.layout,
             lookahead: Cursor::default(),
             has_ended: false,
         }
@@ -32,16 +34,15 @@ impl<R: Read> Data<R> {
         loop {
             let mut next = Vec::new();
             self.input.get_mut().take(8).read_to_end(&mut next)?;
-            let size = field(&next, 4, 4, self.big_endian);
+            let size = field(&next, 4, 4, self.layout.encoding.big_endian);
             let is_name =
                 |name: &[u8]| name.iter().all(|b| b.is_ascii_alphanumeric() || b" _".contains(b));
             match size {
                 Some(size) if next.starts_with(b"data") => self.input.set_limit(size),
-                Some(_) if next.starts_with(b"RIF") => {
-                    tracing::warn!(
-                        "another WAV file follows the first, and is not read; split them"
-                    );
-                    self.has_ended = true;
+                Some(_) if is_wav(&[&next[..], b"WAVE"].concat()) => {
+                    let header = Header::read(&mut next.chain(self.input.get_mut()))?;
+                    self.layout.continue_with(&header.layout)?;
+                    self.input.set_limit(header.data_bytes);
                 }
                 Some(size) if size < MAX_OTHER_CHUNK_BYTES && is_name(&next[..4]) => {
                     io::copy(&mut self.input.get_mut().take(size + size % 2), &mut io::sink())?;

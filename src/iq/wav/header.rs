@@ -1,11 +1,11 @@
 //! Walks the chunks that come before the samples.
 
-use std::io::{self, ErrorKind, Read};
+use std::io::{self, Read};
 
 use super::{FORMAT_EXTENSIBLE, FORMAT_FLOAT, FORMAT_PCM, MAGIC_BYTES, comment, field, is_wav};
 use crate::iq::Info;
 use crate::iq::encoding::{Encoding, Scalar};
-use crate::iq::samples::MAX_CHANNELS;
+use crate::iq::samples::{Layout, MAX_CHANNELS, invalid};
 
 /// The most bytes and chunks before the samples.
 const MAX_HEADER_BYTES: u64 = 16 << 20;
@@ -13,20 +13,18 @@ const MAX_CHUNKS: usize = 1024;
 
 /// What the chunks say about the samples.
 pub struct Header {
-    pub encoding: Encoding,
-    /// Pairs of audio channels.
-    pub channels: usize,
-    pub info: Info,
+    /// Its channels are pairs of audio channels.
+    pub layout: Layout,
     /// As declared, which may be wrong.
     pub data_bytes: u64,
 }
 
 impl Header {
-    /// Reads up to the first sample. Anything but WAV is [`ErrorKind::Unsupported`].
+    /// Reads up to the first sample.
     pub fn read(input: &mut impl Read) -> io::Result<Self> {
         let magic = take(input, MAGIC_BYTES as u64)?;
         if !is_wav(&magic) {
-            return Err(ErrorKind::Unsupported.into());
+            return Err(invalid("its RIFF chunk does not hold WAVE"));
         }
         let big_endian = magic.starts_with(b"RIFX");
         let mut format = None;
@@ -38,7 +36,7 @@ impl Header {
             let chunk = take(input, 8)?;
             let size = field(&chunk, 4, 4, big_endian).unwrap_or(0);
             if chunk.starts_with(b"data") {
-                let format: Self =
+                let format: Layout =
                     format.ok_or_else(|| invalid("no 'fmt ' chunk precedes the samples"))?;
                 let data_bytes = match long_size {
                     Some(long_size) => long_size,
@@ -54,7 +52,7 @@ impl Header {
                     frequency_hz: frequency_hz.or(noted.frequency_hz),
                     ..noted
                 };
-                return Ok(Self { info, data_bytes, ..format });
+                return Ok(Self { layout: Layout { info, ..format }, data_bytes });
             }
             header_bytes += size;
             if header_bytes > MAX_HEADER_BYTES {
@@ -75,7 +73,7 @@ impl Header {
         )))
     }
 
-    fn parse_format(body: &[u8], big_endian: bool) -> io::Result<Self> {
+    fn parse_format(body: &[u8], big_endian: bool) -> io::Result<Layout> {
         let get = |offset, len| {
             field(body, offset, len, big_endian)
                 .ok_or_else(|| invalid("its 'fmt ' chunk is too short"))
@@ -112,12 +110,7 @@ impl Header {
         };
         let sample_rate_hz = (rate_hz > 0).then_some(rate_hz as f64);
         let info = Info { sample_rate_hz, ..Info::default() };
-        Ok(Self {
-            encoding: Encoding { scalar, big_endian },
-            channels: tracks / 2,
-            info,
-            data_bytes: 0,
-        })
+        Ok(Layout { encoding: Encoding { scalar, big_endian }, channels: tracks / 2, info })
     }
 }
 
@@ -139,8 +132,4 @@ fn take(input: &mut impl Read, len: u64) -> io::Result<Vec<u8>> {
         return Err(invalid("it ends before its samples begin"));
     }
     Ok(bytes)
-}
-
-fn invalid(cause: impl Into<String>) -> io::Error {
-    io::Error::new(ErrorKind::InvalidData, cause.into())
 }

@@ -6,14 +6,16 @@
 mod comment;
 mod data;
 mod header;
+mod sign;
 mod template;
 
 pub use data::Data;
 pub use header::Header;
+pub use sign::with_true_sign;
 pub use template::Template;
 
 /// How much of a file [`is_wav`] looks at.
-pub const MAGIC_BYTES: usize = 12;
+const MAGIC_BYTES: usize = 12;
 
 const FORMAT_PCM: u16 = 1;
 const FORMAT_FLOAT: u16 = 3;
