@@ -89,9 +89,9 @@ impl Args {
     pub fn run(self) -> Result<()> {
         let (mut settings, _) = self.scheme.settings()?;
         let radio = self.rates.for_radio(&self.radio)?;
-        let is_format_2 = settings.mode.air() != AirFormat::V1;
+        let has_default = settings.mode.air().descriptor().has_backoff_by_default;
         settings.backoff =
-            self.backoff.or((radio.is_some() && is_format_2).then_some(Backoff::Best));
+            self.backoff.or((radio.is_some() && has_default).then_some(Backoff::Best));
         settings.validate()?;
         let schedule = self.schedule();
         schedule.validate(&settings.mode)?;

@@ -48,26 +48,9 @@ pub fn too_new() -> Error {
     SignalError::TooNew.into()
 }
 
-/// The widths of the fields between the version and the rate.
-struct Widths {
-    family: u32,
-    spread: u32,
-    length: u32,
-    pilots: u32,
-}
-
-impl Widths {
-    fn of(version: u8) -> Self {
-        match version {
-            1 => Self { family: 4, spread: 0, length: 2, pilots: 2 },
-            _ => Self { family: 3, spread: 1, length: 3, pilots: 1 },
-        }
-    }
-}
-
 impl Header {
     pub fn new(id: ModeId, pilots: Pilots) -> Self {
-        let widths = Widths::of(id.air.version());
+        let widths = id.air.descriptor().header;
         let fields = [
             (id.air.version().into(), VERSION_BITS),
             (id.family as u32, widths.family),
@@ -91,7 +74,7 @@ impl Header {
             (self.0 >> unread & ((1 << bits) - 1)) as usize
         };
         let version = next(VERSION_BITS) as u8;
-        let widths = Widths::of(version);
+        let widths = AirFormat::of_version(version).next()?.descriptor().header;
         let family = *Family::ALL.get(next(widths.family))?;
         let is_spread = next(widths.spread) == 1;
         let length = *FrameLength::ALL.get(next(widths.length))?;

@@ -3,6 +3,7 @@
 //! A frame is a head (preamble and header) and then data symbols with sparse pilots. The data
 //! carry one packet, and every frame decodes alone.
 
+mod air;
 mod custom;
 mod framer;
 pub(crate) mod header;
@@ -16,10 +17,11 @@ pub(crate) mod table;
 mod waveform;
 
 pub(crate) use crate::bits::CRC_64 as CHECKSUM;
+pub use air::AirFormat;
 pub use framer::{Feed, Prepared};
 pub(crate) use framer::{Framer, PATTERN_CYCLE, pattern};
 pub use mode::Mode;
-pub use options::{AirFormat, FrameLength, Pilots};
+pub use options::{FrameLength, Pilots};
 pub(crate) use packet::{Kind, Packet, Room};
 pub(crate) use packetiser::{Capacity, Fragment, MAX_DATAGRAM_BYTES, Packetiser, fragments};
 pub use waveform::Waveform;

@@ -213,7 +213,7 @@ impl Mode {
 impl fmt::Debug for Mode {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} {}", self.name(), self.length())?;
-        if self.air() == AirFormat::V1 { Ok(()) } else { write!(f, " ({})", self.air()) }
+        if self.air() == AirFormat::default() { Ok(()) } else { write!(f, " ({})", self.air()) }
     }
 }
 

@@ -11,6 +11,7 @@
 //! Format 2 has no length: if there is room left, it says `padded` and adds 0x80 before the zeros.
 
 use super::AirFormat;
+use super::air::PacketLayout;
 use crate::bits::Bits;
 
 const ID_BITS: usize = 24;
@@ -31,8 +32,11 @@ const KINDS: [Kind; 7] = [
 ];
 
 /// The bytes of a block that are not payload.
-pub const fn header_bytes(air: AirFormat) -> usize {
-    if matches!(air, AirFormat::V1) { 17 } else { 11 }
+pub fn header_bytes(air: AirFormat) -> usize {
+    match air.descriptor().packet {
+        PacketLayout::Plain => 17,
+        PacketLayout::Compact => 11,
+    }
 }
 
 /// How much a frame's packet holds.
@@ -45,8 +49,13 @@ pub struct Room {
 impl Room {
     /// The most data, checksum included, that a packet holds at this offset of its transfer.
     pub fn at(self, offset: u64) -> usize {
-        let is_long = self.air != AirFormat::V1 && self.position(Kind::Stream, offset).is_none();
-        self.payload_bytes - if is_long { LONG_OFFSET_BYTES } else { 0 }
+        match self.air.descriptor().packet {
+            PacketLayout::Plain => self.payload_bytes,
+            PacketLayout::Compact if self.position(Kind::Stream, offset).is_some() => {
+                self.payload_bytes
+            }
+            PacketLayout::Compact => self.payload_bytes - LONG_OFFSET_BYTES,
+        }
     }
 
     /// The packets that a transfer takes, with its checksum.
@@ -88,6 +97,12 @@ pub enum Kind {
     Unknown,
 }
 
+impl Kind {
+    fn numbered(number: u64) -> Self {
+        KINDS.get(number as usize).copied().unwrap_or(Self::Unknown)
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Packet {
     pub kind: Kind,
@@ -120,8 +135,11 @@ impl Packet {
         block.extend(&self.data);
         block.extend(self.checksum.iter().flat_map(|checksum| checksum.to_be_bytes()));
         assert!(block.len() <= block_bytes);
-        if room.air != AirFormat::V1 && block.len() < block_bytes {
-            block.push(PADDING_MARK);
+        match room.air.descriptor().packet {
+            PacketLayout::Plain => {}
+            PacketLayout::Compact => {
+                block.extend((block.len() < block_bytes).then_some(PADDING_MARK))
+            }
         }
         block.resize(block_bytes, 0);
         seal.close(&mut block);
@@ -130,21 +148,25 @@ impl Packet {
 
     fn header(&self, room: Room) -> Bits {
         let mut header = Bits::from_iter([self.checksum.is_some(), self.repeats]);
-        if room.air == AirFormat::V1 {
-            header.push(self.kind as u64, 6);
-            header.push(self.id.into(), ID_BITS);
-            header.push(self.offset, 48);
-            header.push(self.data.len() as u64, 24);
-            return header;
+        match room.air.descriptor().packet {
+            PacketLayout::Plain => {
+                header.push(self.kind as u64, 6);
+                header.push(self.id.into(), ID_BITS);
+                header.push(self.offset, 48);
+                header.push(self.data.len() as u64, 24);
+            }
+            PacketLayout::Compact => {
+                let position = room.position(self.kind, self.offset);
+                let offset_bytes = if position.is_some() { 0 } else { LONG_OFFSET_BYTES };
+                let used =
+                    offset_bytes + self.data.len() + self.checksum.map_or(0, |_| CHECKSUM_BYTES);
+                header.push((used < room.payload_bytes).into(), 1);
+                header.push(self.kind as u64, 3);
+                header.push(self.id.into(), ID_BITS);
+                header.push(position.is_none().into(), 1);
+                header.push(position.unwrap_or(self.offset), POSITION_BITS + 8 * offset_bytes);
+            }
         }
-        let position = room.position(self.kind, self.offset);
-        let offset_bytes = if position.is_some() { 0 } else { LONG_OFFSET_BYTES };
-        let used = offset_bytes + self.data.len() + self.checksum.map_or(0, |_| CHECKSUM_BYTES);
-        header.push((used < room.payload_bytes).into(), 1);
-        header.push(self.kind as u64, 3);
-        header.push(self.id.into(), ID_BITS);
-        header.push(position.is_none().into(), 1);
-        header.push(position.unwrap_or(self.offset), POSITION_BITS + 8 * offset_bytes);
         header
     }
 
@@ -160,16 +182,28 @@ impl Packet {
         };
         let is_last = next(1) == 1;
         let repeats = next(1) == 1;
-        let is_padded = air != AirFormat::V1 && next(1) == 1;
-        let kind = next(if air == AirFormat::V1 { 6 } else { 3 }) as usize;
-        let kind = KINDS.get(kind).copied().unwrap_or(Kind::Unknown);
-        let id = next(ID_BITS) as u32;
-        let offset = match air {
-            AirFormat::V1 => next(48),
-            _ if next(1) == 1 => next(POSITION_BITS + 8 * LONG_OFFSET_BYTES),
-            _ => next(POSITION_BITS) * room.unit(kind),
-        };
-        let stated_len = (air == AirFormat::V1).then(|| next(24) as usize);
+        let mut is_padded = false;
+        let mut stated_len = None;
+        let kind;
+        let id;
+        let offset;
+        match air.descriptor().packet {
+            PacketLayout::Plain => {
+                kind = Kind::numbered(next(6));
+                id = next(ID_BITS) as u32;
+                offset = next(48);
+                stated_len = Some(next(24) as usize);
+            }
+            PacketLayout::Compact => {
+                is_padded = next(1) == 1;
+                kind = Kind::numbered(next(3));
+                id = next(ID_BITS) as u32;
+                offset = match next(1) {
+                    0 => next(POSITION_BITS) * room.unit(kind),
+                    _ => next(POSITION_BITS + 8 * LONG_OFFSET_BYTES),
+                };
+            }
+        }
         if offset >> 48 != 0 {
             return Some(Self::new(Kind::Unknown, Vec::new()));
         }

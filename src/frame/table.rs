@@ -14,7 +14,7 @@ use crate::error::SignalError;
 /// Every built-in mode of format 1, by family and rate.
 pub static ENTRIES: LazyLock<Vec<Entry>> = LazyLock::new(|| parse(include_str!("modes.toml")));
 /// The same modes in the same order, as format 2 makes them.
-static ENTRIES_2: LazyLock<Vec<Entry>> = LazyLock::new(|| parse(include_str!("modes2.toml")));
+pub static ENTRIES_2: LazyLock<Vec<Entry>> = LazyLock::new(|| parse(include_str!("modes2.toml")));
 
 fn parse(text: &str) -> Vec<Entry> {
     toml::from_str::<Table>(text).expect("the tables are tested").mode
@@ -22,7 +22,7 @@ fn parse(text: &str) -> Vec<Entry> {
 
 /// A format's built-in modes.
 pub fn entries(air: AirFormat) -> &'static [Entry] {
-    if air == AirFormat::V1 { &ENTRIES } else { &ENTRIES_2 }
+    air.descriptor().modes
 }
 
 /// The bytes that a frame's code carries: the payload and the packet's header.

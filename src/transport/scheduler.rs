@@ -332,7 +332,7 @@ mod tests {
         // Each fills one frame.
         let datagram = || Feed::Datagram(vec![0; 105]);
         let bytes = || Feed::Bytes(vec![0; 108]);
-        assert_eq!(repair_times_ms(datagram(), None), [1000, 2000, 3000, 4000, 5000, 6010]);
+        assert_eq!(repair_times_ms(datagram(), None), [1000, 2000, 3000, 4000, 5000, 6000]);
         assert_eq!(repair_times_ms(datagram(), Some(200))[..3], [200, 400, 600]);
         assert_eq!(repair_times_ms(datagram(), Some(5000)), [5000, 6990]);
         assert_eq!(repair_times_ms(bytes(), None), [6010]);

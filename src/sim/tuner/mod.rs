@@ -9,6 +9,7 @@ mod shapes;
 use std::ops::ControlFlow;
 
 use super::{Experiment, Limits, Record, Shard, find_threshold, run};
+use crate::coding::Scheme;
 use crate::frame::table::{Code, Entry};
 use crate::frame::{AirFormat, FrameLength, Mode};
 use crate::{Error, Result};
@@ -21,7 +22,7 @@ pub fn design(released: &Entry, air: AirFormat) -> Result<Entry> {
     let impossible = || Error::Failed(format!("no shape carries {}", released.name()));
     let found = match air {
         AirFormat::V1 => shapes::first(released.shape.family, released.rate_centibits),
-        _ => shapes::improved(released),
+        AirFormat::V2Spread | AirFormat::V2Unspread => shapes::improved(released),
     };
     let mut entry = Entry { code: Vec::new(), ..found.ok_or_else(impossible)? };
     for &length in &FrameLength::ALL[..air.lengths().len()] {
@@ -46,8 +47,11 @@ pub fn measure(entry: &mut Entry, air: AirFormat, errors: u64) -> Result<()> {
         let mode = Mode::from_row(entry, length, air)?;
         let limits = Limits { frames: (errors as f64 / TARGET_FER) as u64, errors };
         // A point below the threshold ends soon, so the search had better start there.
-        let start_db =
-            mode.codec().design_snr_db() - if air == AirFormat::V1 { 0.2 } else { 0.25 + step_db };
+        let list_gain_db = match air.scheme() {
+            Scheme::PerLevel => 0.2,
+            Scheme::Joint => 0.25 + step_db,
+        };
+        let start_db = mode.codec().design_snr_db() - list_gain_db;
         let threshold_db = find_threshold(TARGET_FER, start_db, step_db, |snr_db| {
             let experiment = Experiment::new(mode.clone(), snr_db);
             let mut record = Record::new(Shard::WHOLE);
