@@ -11,4 +11,5 @@ pub use crate::phy::{
     Backoff, FoundSignal, FrameDemapper, Incoming, Monitor, Outgoing, Receiver, Reception, Report,
     RxSettings, Shaped, Tap, Transmitter, TxSettings,
 };
+pub use crate::sync::FoundImpairments;
 pub use crate::transport::{Callsign, Datagrams, Delivery, PatternCounter, Schedule, Transfer};

@@ -1,9 +1,10 @@
 //! What `rx` says while it runs and when it ends.
 
 use std::cell::OnceCell;
+use std::collections::VecDeque;
 use std::io::Write;
 use std::path::Path;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
@@ -17,6 +18,9 @@ use crate::iq::{Info, TypeSource};
 use crate::phy::RxSettings;
 use crate::phy::{Monitor, Reception, Report};
 use crate::{Error, Result};
+
+/// The status line's error rate looks this far back.
+const RECENT: Duration = Duration::from_secs(5);
 
 #[derive(Serialize)]
 struct Document<'a> {
@@ -36,7 +40,22 @@ fn offset(symbol_rates: f64, symbol_rate_hz: Option<f64>) -> String {
     })
 }
 
-/// Level, Es/N0, offset, frames and rate, brought up to date twice a second.
+/// Es/N0, and the SINR where distortion or interference sets it apart.
+fn ratios(snr_db: f64, sinr_db: f64) -> String {
+    let sinr =
+        if snr_db - sinr_db > 0.25 { format!(", SINR {sinr_db:.1} dB") } else { String::new() };
+    format!("Es/N0 {snr_db:.1} dB{sinr}")
+}
+
+/// The counts at one time.
+struct Counted {
+    time: Instant,
+    decoded: u64,
+    /// With the overdue.
+    lost: u64,
+}
+
+/// Level, Es/N0, offset, frames, recent errors and rate, brought up to date twice a second.
 pub struct StatusLine {
     status: Status,
     monitor: Monitor,
@@ -44,6 +63,7 @@ pub struct StatusLine {
     since: Instant,
     bytes: usize,
     latest: String,
+    recent: VecDeque<Counted>,
 }
 
 impl StatusLine {
@@ -55,14 +75,18 @@ impl StatusLine {
             since: Instant::now(),
             bytes: 0,
             latest: String::new(),
+            recent: [Counted { time: Instant::now(), decoded: 0, lost: 0 }].into(),
         }
     }
 
     pub fn count(&mut self, frame: &Reception) {
         self.bytes += frame.packet.as_ref().map_or(0, |packet| packet.data.len());
         let offset = offset(frame.arrival.frequency, self.symbol_rate_hz);
-        self.latest =
-            format!("{}, Es/N0 {:.1} dB, offset {offset}", frame.mode().name(), frame.snr_db());
+        self.latest = format!(
+            "{}, {}, offset {offset}",
+            frame.mode().name(),
+            ratios(frame.noise_snr_db(), frame.sinr_db())
+        );
     }
 
     pub fn show(&mut self) {
@@ -73,7 +97,12 @@ impl StatusLine {
         let power = self.monitor.state().survey.as_ref().map_or(0.0, |survey| survey.recent_power);
         let level =
             if power > 0.0 { format!("level {:.1} dBFS", to_db(power)) } else { "silence".into() };
-        let Report { frames_decoded, frames_lost, clipped_samples, .. } = self.monitor.report();
+        let report = self.monitor.report();
+        let Report { frames_decoded, frames_lost, clipped_samples, .. } = report;
+        // While frames keep coming, those that seem overdue are only waiting for a decoder.
+        let overdue = if self.latest.is_empty() { report.frames_overdue } else { 0 };
+        let errors = self.recent_errors(frames_decoded, frames_lost + overdue);
+        let overdue = if overdue > 0 { format!(" {overdue} overdue") } else { String::new() };
         let signal = if self.latest.is_empty() { "searching" } else { &self.latest };
         let clipping = if clipped_samples > 0 {
             format!(" ({clipped_samples} clipped)")
@@ -81,10 +110,25 @@ impl StatusLine {
             String::new()
         };
         let rate = 8e-6 * self.bytes as f64 / seconds;
-        self.status.show(|| format!("{level}{clipping}, {signal}, frames {frames_decoded} good {frames_lost} lost, {rate:.2} Mbit/s"));
+        self.status.show(|| format!("{level}{clipping}, {signal}, frames {frames_decoded} good {frames_lost} lost{overdue}{errors}, {rate:.2} Mbit/s"));
         self.since = Instant::now();
         self.bytes = 0;
         self.latest.clear();
+    }
+
+    /// The frame error rate of the last few seconds, as a clause.
+    fn recent_errors(&mut self, decoded: u64, lost: u64) -> String {
+        self.recent.push_back(Counted { time: Instant::now(), decoded, lost });
+        while self.recent[1].time.elapsed() >= RECENT {
+            self.recent.pop_front();
+        }
+        // Overdue frames are taken back if their sender turns out to have stopped.
+        self.recent.iter_mut().for_each(|earlier| earlier.lost = earlier.lost.min(lost));
+        let errors = lost - self.recent[0].lost;
+        match errors + decoded - self.recent[0].decoded {
+            0 => String::new(),
+            frames => format!(", recent FER {:.1}%", 100.0 * errors as f64 / frames as f64),
+        }
     }
 }
 
@@ -155,7 +199,8 @@ pub fn conclude(
     let symbol_rate_hz = inquiry.info.symbol_rate_hz;
     if let Report {
         mode: Some(mode),
-        snr_db: Some(snr_db),
+        noise_snr_db: Some(snr_db),
+        sinr_db: Some(sinr_db),
         frequency_offset: Some(frequency),
         clock_offset_ppm: Some(ppm),
         ..
@@ -164,8 +209,15 @@ pub fn conclude(
         let decoded = crate::text::counted(report.frames_decoded, "frame");
         let lost = report.frames_lost;
         let offset = offset(*frequency, symbol_rate_hz);
+        let ratios = ratios(*snr_db, *sinr_db);
         tracing::info!(
-            "{mode}: {decoded} decoded, {lost} lost; Es/N0 {snr_db:.1} dB, offset {offset}, clock {ppm:+.1} ppm"
+            "{mode}: {decoded} decoded, {lost} lost; {ratios}, offset {offset}, clock {ppm:+.1} ppm"
+        );
+    }
+    if report.frames_overdue > 1 {
+        tracing::info!(
+            "at the end the pattern was not heard for the time of {} frames; they are not counted, since the sender may have stopped",
+            report.frames_overdue
         );
     }
     if let Some(radio) = report.radio {

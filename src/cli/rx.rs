@@ -263,5 +263,5 @@ fn log(frame: &Reception) {
         Some((offset, bytes)) => format!("bytes {offset} to {}", offset + bytes.len() as u64),
         None => (if frame.is_intact() { "decoded" } else { "lost" }).into(),
     };
-    tracing::debug!("{:?} frame at Es/N0 {:.1} dB: {}", frame.mode(), frame.snr_db(), fate());
+    tracing::debug!("{:?} frame at an SINR of {:.1} dB: {}", frame.mode(), frame.sinr_db(), fate());
 }

@@ -7,9 +7,10 @@
 
 use std::sync::Arc;
 
+use super::snr::{Powers, Residual};
 use super::{Monitor, Reception, RxSettings, Tap};
 use crate::coding::{Codec, Decoder, Decoding, Denoiser, Effort};
-use crate::dsp::{Planar, to_db};
+use crate::dsp::{Planar, from_db};
 use crate::frame::Pilots;
 use crate::frame::layout::DATA_RUN;
 use crate::sync::{Burst, Recovery, Suspects, Tools};
@@ -50,6 +51,7 @@ pub(crate) struct Demodulator {
     /// The frames since all of the suspects were last found.
     unconfirmed_for: usize,
     fruitless_failures: usize,
+    keeps_samples: bool,
 }
 
 /// The decoder's side of a frame. It finishes at most three decodings of any one frame, which
@@ -76,6 +78,7 @@ impl Demodulator {
             suspects: Suspects::default(),
             unconfirmed_for: 0,
             fruitless_failures: 0,
+            keeps_samples: settings.keeps_samples,
         }
     }
 
@@ -108,16 +111,18 @@ impl Demodulator {
                     self.suspects = Suspects::of(&examined.harms).or(self.suspects);
                 }
                 // They would also take several decibels off a lost frame's Es/N0.
-                if examined.decoding.passed || examined.snr_db > reception.snr_db {
+                if examined.decoding.passed || examined.powers.error < reception.powers.error {
                     reception = examined;
                 }
             }
         }
         self.remember(&reception);
         if !reception.decoding.passed {
-            let Reception { arrival, snr_db, harms, .. } = &reception;
+            let Reception { arrival, harms, .. } = &reception;
+            let snr_db = reception.sinr_db();
             tracing::debug!("frame {} failed at {snr_db:.1} dB: {harms:?}", arrival.number);
         }
+        reception.samples = self.keeps_samples.then_some(burst.sampler);
         reception
     }
 
@@ -224,20 +229,22 @@ impl Turns {
     }
 }
 
-fn receive(burst: &Burst, frame: Recovery, decoding: Decoding) -> Reception {
+fn receive(burst: &Burst, mut frame: Recovery, decoding: Decoding) -> Reception {
     let mut arrival = burst.arrival.clone();
     arrival.frequency += if arrival.inverted { -frame.cfo() } else { frame.cfo() };
-    let snr_db = match decoding.passed {
-        true => -to_db(error_power(arrival.mode.codec(), frame.symbols(), &decoding.labels)),
-        false => frame.snr_db(),
-    };
+    let codec = arrival.mode.codec();
+    let residual = decoding.passed.then(|| residual(codec, frame.symbols(), &decoding.labels));
     let tap =
         |path: &crate::sync::Path| Tap { delay_symbols: path.lag as f64 / 2.0, gain: path.gain };
     let mut taps: Vec<Tap> = frame.paths().iter().map(tap).collect();
     taps.sort_by(|a, b| a.delay_symbols.total_cmp(&b.delay_symbols));
     Reception {
         arrival,
-        snr_db,
+        powers: Powers { error: from_db(-frame.snr_db()), ..Powers::default() },
+        quality: frame.quality(),
+        residual,
+        missed_before: 0,
+        samples: None,
         harms: frame.harms,
         taps,
         symbols: frame.into_symbols(),
@@ -247,8 +254,8 @@ fn receive(burst: &Burst, frame: Recovery, decoding: Decoding) -> Reception {
     }
 }
 
-/// The noise power, apart from any error of the track that lasts a run of symbols.
-fn error_power(codec: &Codec, symbols: &Planar, labels: &[u16]) -> f64 {
+/// The powers of signal and noise, apart from any error of the track that lasts a run of symbols.
+fn residual(codec: &Codec, symbols: &Planar, labels: &[u16]) -> Residual {
     let len = labels.len().min(MEASURED_SYMBOLS);
     let sent = Planar::from_samples(&codec.map(&labels[..len]));
     let errors = sent.minus(symbols);
@@ -256,6 +263,10 @@ fn error_power(codec: &Codec, symbols: &Planar, labels: &[u16]) -> f64 {
         errors.correlate(at, &sent, at, DATA_RUN).norm_sqr()
             / sent.energy(at..at + DATA_RUN).max(1e-9)
     };
-    f64::from(errors.energy(0..len) - (0..len).step_by(DATA_RUN).map(tracked).sum::<f32>())
-        / (len - len / DATA_RUN) as f64
+    let untracked = errors.energy(0..len) - (0..len).step_by(DATA_RUN).map(tracked).sum::<f32>();
+    let gain = symbols.correlate(0, &sent, 0, len) / sent.energy(0..len).max(1e-9);
+    Residual {
+        error_power: f64::from(untracked) / (len - len / DATA_RUN) as f64,
+        signal_power: f64::from(gain.norm_sqr()).max(1e-3),
+    }
 }

@@ -7,12 +7,14 @@ mod counters;
 pub(crate) mod demodulator;
 pub(crate) mod excerpt;
 pub(crate) mod finder;
+mod gaps;
 pub(crate) mod monitor;
 pub(crate) mod pulse;
 pub(crate) mod rate_search;
 mod receiver;
 mod reception;
 mod settings;
+mod snr;
 mod soft;
 pub(crate) mod transmitter;
 

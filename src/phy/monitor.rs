@@ -7,9 +7,11 @@ use num_complex::Complex32;
 use serde::Serialize;
 
 use super::excerpt::Excerpt;
-use super::{Counters, Reception};
+use super::gaps::Gaps;
+use super::snr::SnrMeter;
+use super::{Counters, Reception, Tap};
 use crate::dsp::to_db;
-use crate::frame::{FrameLength, Kind, PATTERN_CYCLE};
+use crate::frame::{FrameLength, Kind};
 use crate::sync::Refusals;
 use crate::sync::{Arrival, Survey};
 
@@ -39,12 +41,23 @@ pub struct Report {
     pub frames_decoded: u64,
     /// Frames that were found and failed, and those that later packets show were missed.
     pub frames_lost: u64,
+    /// The frames of the test pattern that should have come since the last one. They are not among
+    /// the lost, since the sender may have stopped.
+    pub frames_overdue: u64,
     /// The latest frame's mode.
     pub mode: Option<String>,
     /// The latest frame's length.
     pub frame: Option<FrameLength>,
-    /// Es/N0.
+    /// The same as `sinr_db`.
     pub snr_db: Option<f64>,
+    /// The [SINR](Reception::sinr_db) at the demapper.
+    pub sinr_db: Option<f64>,
+    /// Es/N0 over the noise alone.
+    pub noise_snr_db: Option<f64>,
+    /// The RMS error vector over the constellation's RMS amplitude.
+    pub evm_db: Option<f64>,
+    /// The latest frame's [paths](Reception::impulse_response).
+    pub impulse_response: Vec<Tap>,
     /// How far above its expected place the signal lies, in symbol rates.
     pub frequency_offset: Option<f64>,
     /// How much faster the transmitter's clock runs.
@@ -63,17 +76,12 @@ pub struct Report {
     pub radio: Option<Counters>,
 }
 
-/// The packet that should come next.
-#[derive(Clone, Copy)]
-struct Expected {
-    id: u32,
-    offset: u64,
-}
-
 /// Sums over the frames heard.
 #[derive(Clone, Default)]
 struct Sums {
-    snr_db: f64,
+    sinr_db: f64,
+    noise_snr_db: f64,
+    error_power: f64,
     frequency: f64,
     clock_ppm: f64,
     /// Over the whole frames that failed.
@@ -93,9 +101,12 @@ pub(crate) struct State {
     pub latest_failure: Option<Arrival>,
     failed_whole: u64,
     sums: Sums,
-    expected: Option<Expected>,
-    /// The failures since the last packet.
-    failed_since: u64,
+    /// The frames in the sums.
+    measured: u64,
+    has_just_failed: bool,
+    gaps: Gaps,
+    snr_meter: SnrMeter,
+    taps: Vec<Tap>,
     times_behind: u64,
     radio: Option<Counters>,
 }
@@ -160,7 +171,7 @@ impl Monitor {
         })
     }
 
-    pub(crate) fn count(&self, reception: &Reception) {
+    pub(crate) fn count(&self, reception: &mut Reception) {
         if self.0.is_healthy.swap(reception.is_intact(), Ordering::Relaxed)
             && !reception.is_intact()
         {
@@ -168,70 +179,68 @@ impl Monitor {
         }
         let state = &mut *self.state();
         let arrival = &reception.arrival;
+        reception.powers = state.snr_meter.measure(arrival, &reception.quality, reception.residual);
+        reception.missed_before = state.gaps.missed_before(arrival, reception.packet.as_ref());
+        state.missed += reception.missed_before;
+        state.has_just_failed = !reception.is_intact();
         if arrival.inverted && !state.latest.as_ref().is_some_and(|latest| latest.inverted) {
             tracing::info!("the spectrum is inverted (I and Q swapped); undoing it");
         }
         state.latest = Some(arrival.clone());
-        state.sums.snr_db += reception.snr_db;
-        state.sums.frequency += arrival.frequency;
-        state.sums.clock_ppm += arrival.clock_ppm;
+        // Half of a frame that the input cut off is silence, which would spoil the means.
+        if !arrival.is_cut || state.measured == 0 {
+            state.measured += 1;
+            state.sums.sinr_db += reception.sinr_db();
+            state.sums.noise_snr_db += reception.noise_snr_db();
+            state.sums.error_power += reception.powers.error;
+            state.sums.frequency += arrival.frequency;
+            state.sums.clock_ppm += arrival.clock_ppm;
+            state.taps.clone_from(&reception.taps);
+        }
         let Some(packet) = &reception.packet else {
             if !arrival.is_cut {
                 state.latest_failure = Some(arrival.clone());
                 state.failed_whole += 1;
-                state.sums.failed_snr_db += reception.snr_db;
+                state.sums.failed_snr_db += reception.sinr_db();
             }
-            state.failed_since += 1;
             return state.failed += 1;
         };
         if matches!(packet.kind, Kind::Repair | Kind::Callsign) {
             state.kind.get_or_insert(packet.kind);
             return state.decoded += 1;
         }
-        let expected = state
-            .expected
-            .filter(|expected| expected.id == packet.id && state.kind == Some(packet.kind));
-        let frames_of = |bytes: u64| bytes.div_ceil(arrival.mode.room().at(packet.offset) as u64);
-        let skipped = match (packet.kind, expected) {
-            (Kind::Pattern, Some(Expected { offset: next, .. })) => {
-                packet.offset.wrapping_sub(next) % PATTERN_CYCLE
-            }
-            (_, Some(Expected { offset: next, .. })) => {
-                frames_of(packet.offset.saturating_sub(next))
-            }
-            (Kind::Stream, None) => frames_of(packet.offset),
-            _ => 0,
-        };
-        state.missed += skipped.saturating_sub(std::mem::take(&mut state.failed_since));
-        let next = match packet.kind {
-            Kind::Pattern => packet.offset + 1,
-            _ => packet.checksum.map_or(packet.end(), |_| 0),
-        };
-        state.expected = Some(Expected { id: packet.id, offset: next });
         state.kind = Some(packet.kind);
         state.decoded += 1;
     }
 }
 
 impl State {
-    /// The mean Es/N0 of the whole frames that failed.
+    /// The mean SINR of the whole frames that failed.
     pub fn failed_snr_db(&self) -> f64 {
         self.sums.failed_snr_db / self.failed_whole.max(1) as f64
     }
 
     pub fn report(&self) -> Report {
         let heard = self.decoded + self.failed;
+        // The end of a measurement cuts a frame of the pattern off, which is no fault of the link.
+        let ends_in_frame = self.latest.as_ref().is_some_and(|latest| latest.is_cut);
+        let cut = u64::from(ends_in_frame && self.has_just_failed && self.gaps.follows_pattern());
         let refused = self.refused.as_ref().map_or(0, |refused| refused.count);
-        let mean = |sum: f64| (heard > 0).then(|| sum / heard as f64);
+        let mean = |sum: f64| (self.measured > 0).then(|| sum / self.measured as f64);
         let survey = self.survey.as_ref();
         let latest = self.latest.as_ref();
         Report {
-            frames_found: heard + refused,
+            frames_found: heard + refused - cut,
             frames_decoded: self.decoded,
-            frames_lost: self.failed + self.missed + refused,
+            frames_lost: self.failed + self.missed + refused - cut,
+            frames_overdue: survey.map_or(0, |survey| self.gaps.overdue(survey.symbols())),
             mode: latest.map(|latest| latest.mode.name().into()),
             frame: latest.map(|latest| latest.mode.length()),
-            snr_db: mean(self.sums.snr_db),
+            snr_db: mean(self.sums.sinr_db),
+            sinr_db: mean(self.sums.sinr_db),
+            noise_snr_db: mean(self.sums.noise_snr_db),
+            evm_db: mean(self.sums.error_power).map(to_db),
+            impulse_response: self.taps.clone(),
             frequency_offset: mean(self.sums.frequency),
             clock_offset_ppm: mean(self.sums.clock_ppm),
             spectrum_inverted: latest.is_some_and(|latest| latest.inverted),

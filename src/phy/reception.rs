@@ -2,10 +2,11 @@
 
 use num_complex::Complex32;
 
+use super::snr::{Powers, Residual};
 use crate::coding::Decoding;
-use crate::dsp::Planar;
+use crate::dsp::{Planar, to_db};
 use crate::frame::{Kind, Mode, Packet};
-use crate::sync::{Arrival, Harms};
+use crate::sync::{Arrival, FoundImpairments, Quality, Sampler};
 
 /// One tap of a channel's impulse response.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -17,11 +18,28 @@ pub struct Tap {
     pub gain: Complex32,
 }
 
+/// As `delay_symbols`, `gain_db` and `phase_deg`.
+impl serde::Serialize for Tap {
+    fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        out.collect_map([
+            ("delay_symbols", self.delay_symbols),
+            ("gain_db", to_db(self.gain.norm_sqr().into())),
+            ("phase_deg", f64::from(self.gain.arg()).to_degrees()),
+        ])
+    }
+}
+
 /// One received frame.
 pub struct Reception {
     pub(crate) arrival: Arrival,
-    pub(crate) snr_db: f64,
-    pub(crate) harms: Harms,
+    /// The recovery's rough figure, until the deframer measures them from the next two.
+    pub(crate) powers: Powers,
+    pub(crate) quality: Quality,
+    pub(crate) residual: Option<Residual>,
+    pub(crate) missed_before: u64,
+    /// Before carrier recovery and equaliser, if the settings ask for them.
+    pub(crate) samples: Option<Sampler>,
+    pub(crate) harms: FoundImpairments,
     pub(crate) taps: Vec<Tap>,
     pub(crate) symbols: Planar,
     pub(crate) decoding: Decoding,
@@ -36,9 +54,57 @@ impl Reception {
         &self.arrival.mode
     }
 
-    /// Es/N0 at the demapper: from the decoded symbols, or else from the known ones.
+    /// When its first symbol arrived, in symbol periods of the receiver's clock since the first
+    /// sample. Divide by the symbol rate for seconds.
+    pub fn time_symbols(&self) -> f64 {
+        self.arrival.time
+    }
+
+    /// How far above its expected place the signal lay, in symbol rates.
+    pub fn frequency_offset(&self) -> f64 {
+        self.arrival.frequency
+    }
+
+    /// How much faster the transmitter's clock ran.
+    pub fn clock_offset_ppm(&self) -> f64 {
+        self.arrival.clock_ppm
+    }
+
+    /// Es/N0 over the noise alone, without the sender's distortion.
+    pub fn noise_snr_db(&self) -> f64 {
+        -to_db(self.powers.noise)
+    }
+
+    /// The signal's power over all else that the demapper met: noise, the sender's distortion, and
+    /// what the receiver left of echoes and interference. A mode's threshold applies to this.
+    pub fn sinr_db(&self) -> f64 {
+        -to_db(self.powers.error)
+    }
+
+    /// The same as [`sinr_db`](Self::sinr_db).
     pub fn snr_db(&self) -> f64 {
-        self.snr_db
+        self.sinr_db()
+    }
+
+    /// The RMS error vector over the constellation's RMS amplitude.
+    pub fn evm(&self) -> f64 {
+        self.powers.error.sqrt()
+    }
+
+    /// The power of the distortion that flattened peaks show to be left in it, over the signal's.
+    /// Clipping at either end causes it, and so does a compressing amplifier.
+    pub fn distortion_power(&self) -> f64 {
+        self.powers.distortion
+    }
+
+    /// What the receiver found in it and removed.
+    pub fn impairments(&self) -> FoundImpairments {
+        self.harms
+    }
+
+    /// How many frames it shows to have been sent before it and never found.
+    pub fn missed_before(&self) -> u64 {
+        self.missed_before
     }
 
     /// The data symbols, at the scale and angle of the mode's constellation.
@@ -78,7 +144,7 @@ impl Reception {
     /// The deframer's stage.
     pub(crate) fn deframe(mut self, monitor: &super::Monitor) -> Self {
         self.packet = Packet::open(&self.block, self.mode().air());
-        monitor.count(&self);
+        monitor.count(&mut self);
         self
     }
 }

@@ -85,6 +85,8 @@ pub struct RxSettings {
     pub counts_bit_errors: bool,
     /// Whether the data refine the pilots' phase and gain. Turn it off only to measure its worth.
     pub uses_spiral: bool,
+    /// Whether each frame comes with its samples, for measuring the channel with known data.
+    pub(crate) keeps_samples: bool,
 }
 
 impl Default for RxSettings {
@@ -97,6 +99,7 @@ impl Default for RxSettings {
             threads: std::thread::available_parallelism().map_or(1, |cores| cores.get().min(4)),
             counts_bit_errors: false,
             uses_spiral: true,
+            keeps_samples: false,
         }
     }
 }

@@ -120,6 +120,8 @@ impl FrontEnd {
         self.dc_offset.update(&moments);
         self.iq_imbalance.update(&moments);
         dc_iq::correct(block, self.dc_offset.value(), self.iq_imbalance.value());
+        self.survey.dc_power = f64::from(self.dc_offset.value().norm() / self.scale).powi(2);
+        self.survey.image_power = self.iq_imbalance.value().norm_sqr().into();
         self.survey.add(block, len, power / f64::from(self.scale).powi(2), clipped);
     }
 
@@ -129,12 +131,12 @@ impl FrontEnd {
 
     /// Repairs any clicks, and measures the segments that hold neither a burst nor digital silence.
     #[inline(never)]
-    fn quiet_moments(&self, block: &mut [Complex32]) -> Moments {
+    fn quiet_moments(&mut self, block: &mut [Complex32]) -> Moments {
         let dc = self.dc_offset.value();
         let segment_len = self.block_len / SEGMENTS;
         let around =
             Surroundings { dc, power_before: self.recent_powers[0], segment_len, sps: self.sps };
-        blanker::repair(block, &around);
+        self.survey.clicked_blocks += u64::from(blanker::repair(block, &around));
         let segments = || block.chunks(segment_len);
         let power = |segment: &[Complex32]| {
             let is_silent = segment.iter().all(|x| *x == Complex32::ZERO);

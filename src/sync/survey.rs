@@ -12,12 +12,19 @@ const RECENT: f64 = 1.0 / 16.0;
 #[derive(Clone)]
 pub struct Survey {
     periodogram: Periodogram,
+    sps: f64,
     blocks: u64,
     pub samples: u64,
     pub clipped_samples: u64,
     /// Σ |x|² without DC, where full scale is 1.
     pub energy: f64,
     pub recent_power: f64,
+    /// The blocks in which the front end repaired clicks.
+    pub clicked_blocks: u64,
+    /// The power of the DC offset that it removes at present, where full scale is 1.
+    pub dc_power: f64,
+    /// The power of the receiver's IQ image that it removes at present, over the input's.
+    pub image_power: f64,
     /// Power by frequency from −½ to ½ of the sample rate, at any scale.
     pub spectrum: Vec<f64>,
     pub recent_spectrum: Vec<f64>,
@@ -39,14 +46,23 @@ impl Survey {
         let bins = ((64.0 * sps) as usize).next_power_of_two().clamp(512, 16384);
         Self {
             periodogram: Periodogram::new(bins),
+            sps,
             blocks: 0,
             samples: 0,
             clipped_samples: 0,
             energy: 0.0,
             recent_power: 0.0,
+            clicked_blocks: 0,
+            dc_power: 0.0,
+            image_power: 0.0,
             spectrum: vec![0.0; bins],
             recent_spectrum: vec![0.0; bins],
         }
+    }
+
+    /// The time since the first sample, in symbols.
+    pub fn symbols(&self) -> f64 {
+        self.samples as f64 / self.sps
     }
 
     /// Counts a block of `len` samples, which may be left out if it is silent.

@@ -1,14 +1,12 @@
 //! Counts errors in the test pattern.
 //!
-//! A failed frame is compared with the nearest of the pattern's frames. Frames that were never
-//! found show as a gap in time, which the packets' own counter corrects when samples were lost;
-//! half of their bits count as wrong.
+//! A failed frame is compared with the nearest of the pattern's frames. Of a frame that was
+//! [never found](Reception::missed_before), half of the bits count as wrong.
 
 use serde::Serialize;
 
 use crate::bits::distance;
 use crate::frame::header::ModeId;
-use crate::frame::layout::frame_symbols;
 use crate::frame::{Kind, PATTERN_CYCLE, pattern};
 use crate::phy::Reception;
 
@@ -28,8 +26,6 @@ pub struct PatternCounter {
     pub bit_errors: u64,
     #[serde(skip)]
     known: Option<Known>,
-    #[serde(skip)]
-    due: Option<Due>,
 }
 
 /// The pattern's blocks in one mode.
@@ -38,56 +34,40 @@ struct Known {
     blocks: Vec<Vec<u8>>,
 }
 
-/// The next frame.
-#[derive(Clone, Copy)]
-struct Due {
-    /// In symbols.
-    time: f64,
-    /// In the pattern's cycle, if that is known.
-    place: Option<u64>,
-}
-
 impl PatternCounter {
     /// Counts a frame, and any that were missed before it. Other payloads are ignored.
     pub fn accept(&mut self, reception: &Reception) {
-        let arrival = &reception.arrival;
-        let mode = reception.mode();
-        let place = reception.packet_of(Kind::Pattern).map(|packet| packet.offset % PATTERN_CYCLE);
-        if place.is_none() && (reception.is_intact() || arrival.is_cut) {
+        let is_pattern = reception.packet_of(Kind::Pattern).is_some();
+        if reception.is_intact() && !is_pattern {
             return;
         }
-        if self.known.as_ref().is_none_or(|known| known.mode != mode.id()) {
-            let blocks = (0..PATTERN_CYCLE).map(|index| pattern(mode, index)).collect();
-            self.known = Some(Known { mode: mode.id(), blocks });
-            self.due = None;
+        let bits = 8 * reception.mode().payload_bytes() as u64;
+        let missed = if self.frames == 0 { 0 } else { reception.missed_before() };
+        self.add(missed, missed, bits, missed * bits / 2);
+        if is_pattern {
+            self.add(1, 0, bits, 0);
+        } else if !reception.arrival.is_cut {
+            let wrong = self.wrong_bits(reception);
+            self.add(1, 1, bits, wrong.unwrap_or(bits / 2));
         }
-        let duration = frame_symbols(mode.length(), arrival.pilots) as f64;
-        let bits = 8 * mode.payload_bytes() as u64;
-        let mut missed =
-            self.due.map_or(0, |due| ((arrival.time - due.time) / duration).round() as u64);
-        let by_time = self.due.and_then(|due| due.place).map(|place| place + missed);
-        if let Some((place, by_time)) = place.zip(by_time) {
-            let short = place.wrapping_sub(by_time) % PATTERN_CYCLE;
-            missed = if short > PATTERN_CYCLE / 2 && missed + short >= PATTERN_CYCLE {
-                missed + short - PATTERN_CYCLE
-            } else {
-                missed + short
-            };
-        }
-        let next_place = place.or(by_time).map(|place| place + 1);
-        self.due = Some(Due { time: arrival.time + duration, place: next_place });
+    }
 
-        let errors = |block: &[u8]| {
-            let known = self.known.iter().flat_map(|known| &known.blocks);
-            known.map(|known| distance(&known[mode.header_bytes()..], block)).min()
-        };
-        let wrong = place.map_or_else(
-            || reception.block.get(mode.header_bytes()..).and_then(errors),
-            |_| Some(0),
-        );
-        self.frames += missed + 1;
-        self.frame_errors += missed + u64::from(place.is_none());
-        self.bits += (missed + 1) * bits;
-        self.bit_errors += missed * bits / 2 + wrong.unwrap_or(bits / 2);
+    fn add(&mut self, frames: u64, frame_errors: u64, bits_a_frame: u64, bit_errors: u64) {
+        self.frames += frames;
+        self.frame_errors += frame_errors;
+        self.bits += frames * bits_a_frame;
+        self.bit_errors += bit_errors;
+    }
+
+    /// Of a failed frame, if it was decoded to its end.
+    fn wrong_bits(&mut self, reception: &Reception) -> Option<u64> {
+        let mode = reception.mode();
+        let block = reception.block.get(mode.header_bytes()..)?;
+        self.known.take_if(|known| known.mode != mode.id());
+        let known = self.known.get_or_insert_with(|| Known {
+            mode: mode.id(),
+            blocks: (0..PATTERN_CYCLE).map(|index| pattern(mode, index)).collect(),
+        });
+        known.blocks.iter().map(|known| distance(&known[mode.header_bytes()..], block)).min()
     }
 }

@@ -150,3 +150,29 @@ fn noise_a_carrier_and_foreign_qpsk_yield_no_frame() {
         assert!(frames.is_empty() && said.contains(words), "{said}");
     }
 }
+
+#[test]
+fn a_frame_gives_its_time_its_offsets_and_what_was_removed() {
+    let mut tx = spread("pb-3", FrameLength::Medium);
+    for sps in [2.0, 5.3, 8.0] {
+        tx.waveform.sps = sps;
+        let mut link = above(&tx, Profile::Awgn, 12.0);
+        link.delay_symbols = 700.25;
+        link.carrier_offset = -0.03;
+        link.tx_leak_db = Some(-15.0);
+        let frames = survivors(&tx, &link, 3);
+        assert_eq!(frames.len(), 3);
+        for (frame, index) in frames.iter().zip(0..) {
+            // The sender leads in with 1024 symbols, and a frame has 4352.
+            let late = frame.time_symbols() - 1724.25 - 4352.0 * f64::from(index);
+            assert!(late.abs() < 0.05, "{sps}: {late}");
+            assert!((frame.frequency_offset() + 0.03).abs() < 1e-5);
+            assert!((frame.noise_snr_db() - link.snr_db.unwrap()).abs() < 1.0);
+            let found = frame.impairments();
+            assert!(
+                found.echo_power == 0.0 && found.leak_power + found.tone_power > 0.02,
+                "{found:?}"
+            );
+        }
+    }
+}

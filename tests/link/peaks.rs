@@ -107,3 +107,37 @@ fn a_shaped_design_decodes_at_its_best_backoff_without_spreading() {
     rx.designs = vec![design];
     assert!(bytes(&receive(&rx, [&send(&tx, &payload)[..]]).0) == payload);
 }
+
+/// Es/N0 and SINR as reported, and the frames decoded.
+fn ratios(tx: &TxSettings, snr_db: f64, frames: usize) -> (f64, f64, u64) {
+    let mut link = Profile::Usrp.impairments();
+    link.snr_db = Some(snr_db);
+    let heard = disturb(&transmit(tx, vec![Feed::Pattern; frames]), 2.0, &link);
+    let mut rx = RxSettings::default();
+    rx.list = 1;
+    let report = receive(&rx, [&heard[..]]).1.report();
+    (report.noise_snr_db.unwrap(), report.sinr_db.unwrap(), report.frames_decoded)
+}
+
+#[test]
+fn lost_and_decoded_frames_show_the_same_noise_and_the_same_distortion() {
+    for (name, length, frames) in [
+        ("pb-2", FrameLength::Normal, 8),
+        ("pb-5", FrameLength::Medium, 12),
+        ("pb-8", FrameLength::Short, 40),
+    ] {
+        let mut tx = spread(name, length);
+        tx.backoff = Some(Backoff::Best);
+        let threshold_db = tx.mode.threshold_db();
+        let [lost, decoded] = [-1.0, 3.0].map(|margin_db| {
+            let (snr_db, sinr_db, decoded) = ratios(&tx, threshold_db + margin_db, frames);
+            assert!((snr_db - threshold_db - margin_db).abs() < 0.35, "{name}: {snr_db}");
+            assert_eq!(decoded > frames as u64 / 2, margin_db > 0.0, "{name}");
+            sinr_db
+        });
+        // The distortion that the decoded frames met predicts the SINR of the lost ones.
+        let power = |db: f64| 10f64.powf(-db / 10.0);
+        let error = power(decoded) - power(threshold_db + 3.0) + power(threshold_db - 1.0);
+        assert!((lost + 10.0 * error.log10()).abs() < 0.35, "{name}: {lost} {decoded}");
+    }
+}

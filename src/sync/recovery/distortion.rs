@@ -122,7 +122,7 @@ pub fn expand(symbols: &mut Planar, prior: &Prior, weights: &[f32], rolloff: f64
     Some(explained / (share * share * simd::sum(weights, |weight| weight)))
 }
 
-fn ramps(symbols: &Planar, rolloff: f64) -> [Planar; KNEES.len()] {
+pub fn ramps(symbols: &Planar, rolloff: f64) -> [Planar; KNEES.len()] {
     let len = symbols.len();
     let mut ramps: [Planar; KNEES.len()] = std::array::from_fn(|_| Planar::zeros(len));
     for phase in [0.0, 0.5] {

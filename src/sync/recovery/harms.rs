@@ -1,18 +1,27 @@
 //! What was found in a frame besides white noise, and what to look for in the next.
 
-/// Powers are relative to the signal's, and zero where nothing significant was found.
+/// What the receiver found in a frame and removed.
+///
+/// Powers are relative to the signal's, and zero where nothing significant was found. Bursts,
+/// compression and faint echoes are sought only once a frame has failed without that search.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Harms {
+#[non_exhaustive]
+pub struct FoundImpairments {
     /// The share of the symbols that bursts took.
     pub blanked: f32,
     /// The share of the band that narrowband interference took.
     pub excised: f32,
+    /// Of the carriers in the band.
     pub tone_power: f32,
-    /// Of the sender's carrier leak and image together.
-    pub leak_and_image_power: f32,
-    /// Of the distortion that expansion removed.
+    /// Of the sender's carrier leak.
+    pub leak_power: f32,
+    /// Of the sender's IQ image.
+    pub image_power: f32,
+    /// Of the distortion that undoing the sender's compression removed.
     pub compression_power: f32,
+    /// Of the interference between symbols, before the equaliser.
     pub echo_power: f32,
+    /// Whether the echoes changed during the frame.
     pub has_moving_echoes: bool,
 }
 
@@ -39,11 +48,11 @@ impl Suspects {
     };
 
     /// The steps that found these.
-    pub fn of(harms: &Harms) -> Self {
+    pub fn of(harms: &FoundImpairments) -> Self {
         Self {
             bursts: harms.blanked > 0.0,
             narrowband: harms.excised + harms.tone_power > 0.0,
-            leak_and_image: harms.leak_and_image_power > 0.0,
+            leak_and_image: harms.leak_power + harms.image_power > 0.0,
             compression: harms.compression_power > 0.0,
             echoes: harms.echo_power > 0.0,
             motion: harms.has_moving_echoes,

@@ -25,6 +25,7 @@ mod map;
 mod multipath;
 mod pilotless;
 mod prior;
+mod quality;
 mod repair;
 mod retiming;
 mod smoother;
@@ -35,12 +36,14 @@ mod weighting;
 use num_complex::Complex32;
 
 use self::carrier::{Carrier, SpanSums};
-pub use self::harms::{Harms, Suspects};
+pub use self::harms::{FoundImpairments, Suspects};
 use self::known::KnownGains;
 use self::map::FrameMap;
 use self::multipath::Multipath;
 use self::pilotless::Pilotless;
 use self::prior::Prior;
+use self::quality::HeadBasis;
+pub use self::quality::Quality;
 use super::Burst;
 use super::channel_estimator::{EchoDetector, ImpulseResponse, Path, Training};
 use super::equaliser::Equaliser;
@@ -67,6 +70,7 @@ pub struct Tools {
     equaliser: Equaliser,
     echo_detector: EchoDetector,
     pilotless: Pilotless,
+    head_basis: Option<HeadBasis>,
 }
 
 impl Tools {
@@ -77,6 +81,7 @@ impl Tools {
             equaliser: Equaliser::new(rolloff),
             echo_detector: EchoDetector::new(),
             pilotless: Pilotless::default(),
+            head_basis: None,
         }
     }
 }
@@ -116,7 +121,7 @@ pub struct Recovery<'a> {
     /// The levels that it was given.
     known_levels: usize,
     last_residual_power: f32,
-    pub harms: Harms,
+    pub harms: FoundImpairments,
 }
 
 impl Recovery<'_> {

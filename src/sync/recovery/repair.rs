@@ -47,7 +47,8 @@ impl Recovery<'_> {
             frame.clone().map(row)
         });
         let faults = LeakAndImage::estimate(known.chain(data));
-        self.harms.leak_and_image_power = faults.leak.norm_sqr() + faults.image.norm_sqr();
+        self.harms.leak_power = faults.leak.norm_sqr();
+        self.harms.image_power = faults.image.norm_sqr();
         if faults.is_present() {
             faults.remove(symbols.to_mut());
         }

@@ -9,7 +9,7 @@ use super::known::{KnownGains, Rotation};
 use super::map::FrameMap;
 use super::multipath::Multipath;
 use super::pilotless::Unpiloted;
-use super::{Harms, Prior, Recovery, SPAN, Suspects, Tools, retiming, tones, weighting};
+use super::{FoundImpairments, Prior, Recovery, SPAN, Suspects, Tools, retiming, tones, weighting};
 use crate::dsp::Planar;
 use crate::frame::Pilots;
 use crate::frame::layout::HEAD;
@@ -60,7 +60,7 @@ impl<'a> Recovery<'a> {
         retimings: usize,
     ) -> Self {
         let map = FrameMap::new(burst);
-        let mut harms = Harms::default();
+        let mut harms = FoundImpairments::default();
         let mut symbols = burst.sampler.read(clock, 0.0);
         if suspects.narrowband {
             harms.tone_power = cancel_tones(burst, &mut symbols);
