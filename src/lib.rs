@@ -44,7 +44,8 @@
 //! | use the spiral with a code of your own | [`sync::BlindEstimator`], [`coding::BitDemapper`] |
 //!
 //! Without the default feature `host`, the crate needs no operating system and builds for
-//! WebAssembly. That leaves out flowgraphs, radios, files, sockets, plots, [`sim`] and [`tunnel`].
+//! WebAssembly. That leaves out flowgraphs, radios, files, sockets, plots, the optimiser,
+//! [`sim`] and [`tunnel`].
 
 // The host's parts use much that is internal to the rest.
 #![cfg_attr(not(feature = "host"), allow(dead_code, unused_imports))]

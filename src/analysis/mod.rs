@@ -1,6 +1,7 @@
 //! What a constellation achieves in Gaussian noise, and the search for the best one.
 //!
-//! SNR means Es/N0 in dB and is taken within ±200 dB; rates are in bits a symbol.
+//! SNR means Es/N0 in dB and is taken within ±200 dB; rates are in bits a symbol. The search needs
+//! the feature `host`, since its solver reads the clock.
 //!
 //! ```
 //! use gam_modem::analysis::{Formulation, Optimiser, mutual_information};
@@ -16,10 +17,13 @@ mod finite_length;
 mod information;
 mod interval;
 mod monte_carlo;
+#[cfg(feature = "host")]
 mod optimise;
 mod quadrature;
+#[cfg(feature = "host")]
 mod recipe;
 mod ser;
+#[cfg(feature = "host")]
 mod spec;
 
 pub use finite_length::{normal_approximation_fer, normal_approximation_snr_db};
@@ -30,10 +34,14 @@ pub use monte_carlo::{
     Estimate, MAX_SAMPLES, SymbolErrors, estimate_information, estimate_pair_information,
     simulate_pair_ser, simulate_ser, simulate_ser_with_progress,
 };
+#[cfg(feature = "host")]
 pub use optimise::{Formulation, Optimiser, Progress, power_polynomial};
+#[cfg(feature = "host")]
 pub(crate) use recipe::fully_named;
+#[cfg(feature = "host")]
 pub use recipe::{Kind, Mean, Recipe};
 pub use ser::{approximate_ser, bell_ser, disc_ser, union_bound_ser};
+#[cfg(feature = "host")]
 pub use spec::{Alphabet, DesignSpec};
 
 const MAX_SNR_DB: f64 = 200.0;

@@ -29,6 +29,7 @@ mod multipath;
 mod oscillator;
 mod paths;
 mod power;
+#[cfg(feature = "host")]
 mod preview;
 mod profile;
 mod sender;
@@ -48,6 +49,7 @@ pub use impairments::Impairments;
 pub use interference::{Burst, Impulses, Interferer};
 pub use paths::{Echo, Path, Tdl, TdlProfile};
 pub use power::{PowerMeter, Powers};
+#[cfg(feature = "host")]
 pub(crate) use preview::Preview;
 pub use profile::Profile;
 pub use sender::PeakLimit;
