@@ -62,6 +62,8 @@ pub enum Cause {
     Truncated,
     /// Frames failed, and the samples do not show why.
     Unknown,
+    /// The carrier's frequency steps within frames.
+    FrequencySteps,
 }
 
 impl Cause {
@@ -84,6 +86,7 @@ impl Cause {
             Self::Interference => "interference",
             Self::Overflow => "overflow",
             Self::Truncated => "truncated",
+            Self::FrequencySteps => "frequency-steps",
             Self::Unknown => "unknown",
         }
     }

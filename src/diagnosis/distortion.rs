@@ -1,11 +1,16 @@
 //! Why frames that were found did not decode.
 //!
-//! Each sign in the [`Evidence`] is weighed by its power over the noise that the mode can bear.
+//! Each impairment that the receiver found, and each sign in the raw [`Evidence`], is weighed by its
+//! power over the noise that the mode can bear.
+
+use num_complex::Complex32;
 
 use super::evidence::Evidence;
-use super::{Cause, Finding};
-use crate::dsp::{from_db, to_db};
+use super::{Cause, ECHO_REACH_SYMBOLS, Finding};
+use crate::dsp::{from_db, phasor, to_db};
 use crate::frame::Mode;
+use crate::phy::Tap;
+use crate::phy::losses::Losses;
 
 /// What a real receiver may need above a mode's ideal threshold.
 const MARGIN_DB: f64 = 0.4;
@@ -15,23 +20,25 @@ const MARGINAL_DB: f64 = 1.5;
 const NEGLIGIBLE: f64 = 0.1;
 /// Unspread frames suffer about this many times more from rare large errors than from noise.
 const UNSPREAD_FRAILTY: f64 = 10.0;
-/// The receiver can take out a carrier, so one is never put before a harm that suffices alone.
+/// The receiver can take out a carrier, so one is never put before a cause that suffices alone.
 const CARRIER_WEIGHT: f64 = 0.9;
+/// Less distortion than this may be the scatter of its estimate.
+const LEAST_DISTORTION: f64 = 5e-4;
+/// A step sinks the frame that it falls in, so this is the weight if every lost frame has one.
+const STEP_WEIGHT: f64 = 3.0;
 
 struct Weighed {
     weight: f64,
     finding: Finding,
 }
 
-/// The fourth cumulant of a mode's samples, over their power squared.
-fn expected_kurtosis(mode: &Mode, rolloff: f64) -> f64 {
-    let constellation = mode.constellation();
-    let points = constellation.points().iter().zip(constellation.pmf());
-    let of_points = points.map(|(x, p)| p * x.norm_sqr().powi(2)).sum::<f64>() - 2.0;
-    let of_data = if mode.air().is_spread() { 0.0 } else { of_points };
-    // Known symbols have a constant envelope, and the pulse passes ∫p⁴ of the symbols' cumulant.
-    let known = 1.0 - mode.net_rate_bits(Default::default()) / mode.rate_bits();
-    ((1.0 - known) * of_data - known) * (0.67 + 0.35 * rolloff)
+/// All that is known of the lost frames.
+struct Case<'a> {
+    mode: &'a Mode,
+    losses: &'a Losses,
+    evidence: Option<&'a Evidence>,
+    /// The error power at which the mode begins to fail.
+    bearable: f64,
 }
 
 /// The power that clipping this share of a Gaussian's values takes off it.
@@ -41,46 +48,38 @@ fn clipping_power(share: f64) -> f64 {
     2.0 * share / (rail.unwrap_or(6.0).powi(2) + 2.0)
 }
 
-/// What cuts off the signal's peaks, and the power of the error that it makes.
-enum Limiting {
-    Clipping(f64),
-    Compression(f64),
-}
-
-impl Limiting {
-    fn of(evidence: &Evidence, mode: &Mode, rolloff: f64) -> Option<Self> {
-        // Clipping also flattens the peaks, so it comes first.
-        if evidence.clipped > 0.0 {
-            return Some(Self::Clipping(clipping_power(evidence.clipped)));
-        }
-        let flattening = expected_kurtosis(mode, rolloff) - evidence.kurtosis;
-        let is_flat =
-            flattening > 0.06 + 4.0 * evidence.kurtosis_deviation && evidence.carrier.is_none();
-        // The cubic x·(1 − ε|x|²) lowers the cumulant by 8ε and adds 2ε²; a harder limit, about twice that.
-        is_flat.then(|| Self::Compression(flattening.min(1.0).powi(2) / 16.0))
-    }
-}
-
-/// The Es/N0 that the noise alone would leave. Limiting splatters beside the band, and that is not noise.
-fn floor_db(evidence: &Evidence, mode: &Mode, rolloff: f64) -> f64 {
-    let splatter = match Limiting::of(evidence, mode, rolloff) {
-        Some(Limiting::Clipping(power) | Limiting::Compression(power)) => power,
-        None => 0.0,
+/// The factor by which these paths lower the SNR behind an ideal linear equaliser: with P their
+/// power response, of mean 1, that is mean(P + N0)·mean(1/(P + N0)).
+fn equaliser_loss(taps: &[Tap], noise: f64) -> f64 {
+    const FREQUENCIES: u32 = 2048;
+    let response = |step: u32| {
+        let frequency = f64::from(step) / f64::from(FREQUENCIES) - 0.5;
+        let sum: Complex32 =
+            taps.iter().map(|tap| tap.gain * phasor(-frequency * tap.delay_symbols)).sum();
+        f64::from(sum.norm_sqr())
     };
-    -to_db((evidence.noise - splatter).max(f64::MIN_POSITIVE))
+    let powers: Vec<f64> = (0..FREQUENCIES).map(response).collect();
+    let mean = powers.iter().sum::<f64>() / powers.len() as f64;
+    let inverse = powers.iter().map(|power| 1.0 / (power / mean + noise)).sum::<f64>();
+    if mean > 0.0 { (1.0 + noise) * inverse / powers.len() as f64 } else { 1.0 }
 }
 
-/// The causes, likeliest first, for frames of a mode that failed at this Es/N0.
-pub fn causes(evidence: Option<&Evidence>, mode: &Mode, rolloff: f64, snr_db: f64) -> Vec<Finding> {
+/// The causes, likeliest first, for lost frames of a mode.
+pub fn causes(mode: &Mode, losses: &Losses, evidence: Option<&Evidence>) -> Vec<Finding> {
     let needed_db = mode.threshold_db() + MARGIN_DB;
-    let bearable = from_db(-needed_db);
+    let case = Case { mode, losses, evidence, bearable: from_db(-needed_db) };
     let name = mode.name();
-    let mut weighed =
-        evidence.map_or_else(Vec::new, |evidence| harms(evidence, mode, rolloff, bearable));
-    weighed.retain(|harm| harm.weight > NEGLIGIBLE);
+    let snr_db = losses.mean_sinr_db();
+    // Limiting splatters as clicks do, so it comes first.
+    let peaks = case.clipping().or_else(|| case.compression()).or_else(|| case.impulses());
+    let echoes = case.late_echo().or_else(|| case.near_echoes());
+    let mut weighed: Vec<Weighed> = [peaks, echoes, case.interference(), case.frequency_steps()]
+        .into_iter()
+        .flatten()
+        .collect();
+    weighed.retain(|cause| cause.weight > NEGLIGIBLE);
 
-    let noise_db =
-        evidence.map_or(snr_db, |evidence| snr_db.max(floor_db(evidence, mode, rolloff)));
+    let noise_db = snr_db.max(-to_db(case.noise()));
     // The receiver's own figure is the finer one, where the two agree.
     let noise_db = if noise_db < snr_db + 1.0 { snr_db } else { noise_db };
     if noise_db < needed_db + MARGINAL_DB {
@@ -100,7 +99,7 @@ pub fn causes(evidence: Option<&Evidence>, mode: &Mode, rolloff: f64, snr_db: f6
         let finding =
             Cause::LowSnr.because(format!("{seen}, so raise {gain} or send a lower mode"));
         let weight = from_db(needed_db - noise_db);
-        // Noise that suffices alone comes before any harm that is weaker.
+        // Noise that suffices alone comes before any cause that is weaker.
         let weight = if weight > 1.1 { UNSPREAD_FRAILTY * weight } else { weight };
         weighed.push(Weighed { weight, finding });
     }
@@ -114,83 +113,146 @@ pub fn causes(evidence: Option<&Evidence>, mode: &Mode, rolloff: f64, snr_db: f6
         };
         return vec![Cause::Unknown.because(format!(
             "{seen}, and the samples do not show the cause; it may be lost samples, interference, \
-             fading or phase noise, against which a lower mode and short frames help"
+             fading, phase noise or a carrier that is retuned, against which a lower mode and short frames help"
         ))];
     }
     weighed.sort_by(|a, b| b.weight.total_cmp(&a.weight));
-    weighed.into_iter().map(|harm| harm.finding).collect()
+    weighed.into_iter().map(|cause| cause.finding).collect()
 }
 
-fn harms(evidence: &Evidence, mode: &Mode, rolloff: f64, bearable: f64) -> Vec<Weighed> {
-    let is_spread = mode.air().is_spread();
-    let frailty = if is_spread { 1.0 } else { UNSPREAD_FRAILTY };
-    let or_spread = if is_spread { ", or send a lower mode" } else { ", or send spread frames" };
-    let mut harms = Vec::new();
+impl Case<'_> {
+    /// The noise alone. Limiting splatters beside the band, and that is not noise.
+    fn noise(&self) -> f64 {
+        let splatter = self.clipping_power().unwrap_or(self.losses.mean_distortion());
+        let floor = |evidence: &Evidence| (evidence.noise - splatter).max(1e-9);
+        self.evidence.map_or(from_db(-self.losses.mean_sinr_db()), floor)
+    }
 
-    // Limiting splatters as clicks do, so it comes first.
-    let limiting = Limiting::of(evidence, mode, rolloff);
-    let clicks_a_frame = evidence.clicks.per_symbol * mode.length().symbols() as f64;
-    if let Some(Limiting::Clipping(power)) = limiting {
+    fn clipping_power(&self) -> Option<f64> {
+        self.evidence
+            .filter(|evidence| evidence.clipped > 0.0)
+            .map(|evidence| clipping_power(evidence.clipped))
+    }
+
+    /// The weight of an error that falls on few symbols.
+    fn weight_of_peaks(&self, power: f64) -> f64 {
+        let frailty = if self.mode.air().is_spread() { 1.0 } else { UNSPREAD_FRAILTY };
+        frailty * power / self.bearable
+    }
+
+    fn other_remedy(&self) -> &'static str {
+        if self.mode.air().is_spread() { "or send a lower mode" } else { "or send spread frames" }
+    }
+
+    fn clipping(&self) -> Option<Weighed> {
+        let weight = self.weight_of_peaks(self.clipping_power()?);
         let text = format!(
             "{:.2}% of the values are clipped, so lower the receiver's gain",
-            100.0 * evidence.clipped
+            100.0 * self.evidence?.clipped
         );
-        harms.push(Weighed {
-            weight: frailty * power / bearable,
-            finding: Cause::Clipping.because(text),
-        });
-    } else if let Some(Limiting::Compression(power)) = limiting {
+        Some(Weighed { weight, finding: Cause::Clipping.because(text) })
+    }
+
+    fn compression(&self) -> Option<Weighed> {
+        let power =
+            Some(self.losses.mean_distortion()).filter(|&power| power > LEAST_DISTORTION)?;
         let text = format!(
-            "the signal's peaks are flattened, as by an amplifier in compression, so lower the transmitter's gain or level{or_spread}"
+            "the signal's peaks are flattened, as by an amplifier in compression, so lower the transmitter's gain or level, {}",
+            self.other_remedy()
         );
-        harms.push(Weighed {
-            weight: frailty * power / bearable,
+        Some(Weighed {
+            weight: self.weight_of_peaks(power),
             finding: Cause::Compression.because(text),
-        });
-    } else if clicks_a_frame > 0.0 {
+        })
+    }
+
+    fn impulses(&self) -> Option<Weighed> {
+        let remedy = self.other_remedy();
+        // A blanked symbol loses all of its power.
+        let blanked = self.losses.mean_symptoms().blanked;
+        if blanked > NEGLIGIBLE * self.bearable {
+            let text = format!(
+                "noise bursts or dropouts hit {:.1}% of the symbols, so find their source, {remedy}",
+                100.0 * blanked
+            );
+            return Some(Weighed {
+                weight: blanked / self.bearable,
+                finding: Cause::Impulses.because(text),
+            });
+        }
+        let clicks = &self.evidence.filter(|evidence| evidence.clicks.per_symbol > 0.0)?.clicks;
+        let each_frame = clicks.per_symbol * self.mode.length().symbols() as f64;
         let text = format!(
-            "there are clicks or jumps in the samples, about {clicks_a_frame:.1} a frame, so find their source{or_spread}"
+            "there are clicks or jumps in the samples, about {each_frame:.1} a frame, so find their source, {remedy}"
         );
         // One click sinks an unspread frame.
-        let least = if is_spread { 0.0 } else { clicks_a_frame.min(1.0) };
-        harms.push(Weighed {
-            weight: (frailty * evidence.clicks.power / bearable).max(least),
+        let least = if self.mode.air().is_spread() { 0.0 } else { each_frame.min(1.0) };
+        Some(Weighed {
+            weight: self.weight_of_peaks(clicks.power).max(least),
             finding: Cause::Impulses.because(text),
-        });
+        })
     }
 
-    let late = evidence.echo.as_ref().filter(|echo| echo.delay_symbols > super::ECHO_REACH_SYMBOLS);
-    if let Some(echo) = late {
+    fn late_echo(&self) -> Option<Weighed> {
+        let echo =
+            self.evidence?.echo.as_ref().filter(|echo| echo.delay_symbols > ECHO_REACH_SYMBOLS)?;
         let text = format!(
-            "an echo of {:.0} dB comes {:.0} symbols late, beyond the equaliser's {}, so divide the symbol rate by {} or move the antenna",
+            "an echo of {:.0} dB comes {:.0} symbols late, beyond the equaliser's {ECHO_REACH_SYMBOLS}, so divide the symbol rate by {} or move the antenna",
             to_db(echo.power),
             echo.delay_symbols,
-            super::ECHO_REACH_SYMBOLS,
-            (1.1 * echo.delay_symbols / super::ECHO_REACH_SYMBOLS).ceil()
+            (1.1 * echo.delay_symbols / ECHO_REACH_SYMBOLS).ceil()
         );
-        harms.push(Weighed { weight: echo.power / bearable, finding: Cause::Echoes.because(text) });
-    } else if evidence.ripple_loss > from_db(1.0) {
-        let text = format!(
-            "echoes put notches in the spectrum, which cost at least {:.1} dB, so move the antenna or send a lower mode",
-            to_db(evidence.ripple_loss)
-        );
-        let weight = (evidence.ripple_loss - 1.0) * evidence.noise / bearable;
-        harms.push(Weighed {
-            weight: weight.max(2.0 * NEGLIGIBLE),
-            finding: Cause::Echoes.because(text),
-        });
+        Some(Weighed { weight: echo.power / self.bearable, finding: Cause::Echoes.because(text) })
     }
 
-    if let Some(carrier) = &evidence.carrier {
+    fn near_echoes(&self) -> Option<Weighed> {
+        let noise = self.noise();
+        let loss =
+            Some(equaliser_loss(&self.losses.taps, noise)).filter(|&loss| loss > from_db(1.0))?;
         let text = format!(
-            "a carrier of {:+.0} dB lies in the band, {:+.2} symbol rates from its centre, so change the frequency{or_spread}",
-            to_db(carrier.power),
-            carrier.offset
+            "echoes put notches in the spectrum, which cost at least {:.1} dB, so move the antenna or send a lower mode",
+            to_db(loss)
         );
-        harms.push(Weighed {
-            weight: (carrier.power / bearable).min(CARRIER_WEIGHT),
-            finding: Cause::Interference.because(text),
-        });
+        let weight = ((loss - 1.0) * noise / self.bearable).max(2.0 * NEGLIGIBLE);
+        Some(Weighed { weight, finding: Cause::Echoes.because(text) })
     }
-    harms
+
+    fn interference(&self) -> Option<Weighed> {
+        let symptoms = self.losses.mean_symptoms();
+        let power = symptoms.tone_power.max(symptoms.excised);
+        let seen = match symptoms.tone_power > symptoms.excised {
+            true => format!("a carrier of {:+.0} dB lies in the band", to_db(power)),
+            false => format!("another signal covers {:.1}% of the band", 100.0 * power),
+        };
+        let text = format!("{seen}, so change the frequency, {}", self.other_remedy());
+        let weight = (power / self.bearable).min(CARRIER_WEIGHT);
+        (power > 0.0).then(|| Weighed { weight, finding: Cause::Interference.because(text) })
+    }
+
+    fn frequency_steps(&self) -> Option<Weighed> {
+        let share = self.losses.mean_symptoms().frequency_steps;
+        let text = "the carrier's frequency steps within frames, as when a Doppler correction retunes the \
+                    radio, so correct smoothly or not at all, or send short frames with repair packets";
+        (share > 0.25).then(|| Weighed {
+            weight: STEP_WEIGHT * share,
+            finding: Cause::FrequencySteps.because(text),
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// For 1 + a·z with no noise, the loss is (1 + a²)/(1 − a²).
+    #[test]
+    fn one_echo_costs_what_the_formula_says() {
+        for delay_symbols in [1.0, 4.0, 60.0] {
+            let direct = Tap { delay_symbols: 0.0, gain: Complex32::ONE };
+            let loss =
+                equaliser_loss(&[direct, Tap { delay_symbols, gain: 0.5 * Complex32::I }], 0.0);
+            assert!((loss - 1.25 / 0.75).abs() < 1e-3, "{delay_symbols}: {loss}");
+        }
+        assert_eq!(equaliser_loss(&[], 0.01), 1.0);
+    }
 }

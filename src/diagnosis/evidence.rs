@@ -1,16 +1,14 @@
-//! What the samples show of noise and distortion, without any help from the decoder.
+//! What the raw samples show that the receiver cannot see.
 //!
-//! Powers are relative to the signal's, so each is an inverse SNR.
+//! The receiver works inside the band, on samples that its front end has already conditioned, and
+//! within its equaliser's reach. Powers are relative to the signal's, so each is an inverse SNR.
 //!
 //! | Sign | Measure |
 //! |---|---|
-//! | Noise | The spectrum's floor beside the band, as a median over time |
-//! | Clicks | Moments at which that floor jumps |
-//! | Clipping | I or Q piled up at their largest value |
-//! | Compression | The fourth cumulant E\|x\|⁴ − 2(E\|x\|²)², which Gaussian noise leaves alone |
+//! | Noise, apart from the signal's own errors | The spectrum's floor beside the band, as a median over time |
+//! | Clicks in unspread frames, and lost samples | Moments at which that floor jumps |
+//! | The converter's clipping | I or Q piled up at their largest value |
 //! | Late echoes | Peaks of the autocorrelation between the clicks, since the data are white |
-//! | Early echoes | What an ideal linear equaliser loses to the spectrum's ripple |
-//! | A carrier | A line in the band |
 
 use std::f64::consts::LN_2;
 
@@ -34,13 +32,7 @@ pub struct Evidence {
     pub clicks: Clicks,
     /// The share of I and Q values that lie at a rail.
     pub clipped: f64,
-    /// The fourth cumulant over the signal's power squared, and its standard deviation.
-    pub kurtosis: f64,
-    pub kurtosis_deviation: f64,
     pub echo: Option<Echo>,
-    /// The factor by which ripple lowers the SNR behind an ideal linear equaliser.
-    pub ripple_loss: f64,
-    pub carrier: Option<Carrier>,
 }
 
 pub struct Clicks {
@@ -50,20 +42,6 @@ pub struct Clicks {
 
 pub struct Echo {
     pub delay_symbols: f64,
-    pub power: f64,
-}
-
-impl Echo {
-    /// What it costs an ideal linear MMSE equaliser: the mean of 1/(c + d·cos) is 1/√(c² − d²).
-    fn loss(&self, noise: f64) -> f64 {
-        let depth = 2.0 * self.power.sqrt() / (1.0 + self.power);
-        1.0 / (((1.0 + noise).powi(2) - depth * depth).sqrt() - noise)
-    }
-}
-
-pub struct Carrier {
-    /// From the signal's centre, in symbol rates.
-    pub offset: f64,
     pub power: f64,
 }
 
@@ -125,18 +103,11 @@ impl Evidence {
         let density = |&bin: &usize| mean(calm.iter().map(|segment| segment.densities[bin].into()));
         let spectrum: Vec<f64> = flat.iter().map(density).collect();
         let typical = quantile(spectrum.iter().copied(), 0.5);
-        let is_line = |density: f64| density > 4.0 * typical;
-        let smooth = || spectrum.iter().copied().filter(|&density| !is_line(density));
-        let signal = mean(smooth()) - floor;
+        // A carrier in the band is no part of the signal.
+        let signal = mean(spectrum.into_iter().filter(|&density| density <= 4.0 * typical)) - floor;
         if calm.len() < LEAST_SEGMENTS || signal <= 0.0 || !signal.is_finite() {
             return None;
         }
-        // The window shares a line out among its neighbours.
-        let line: f64 = (spectrum.windows(3))
-            .filter(|bins| bins.iter().copied().any(is_line))
-            .map(|bins| bins[1] - typical)
-            .sum();
-        let strongest = (0..flat.len()).max_by(|&a, &b| spectrum[a].total_cmp(&spectrum[b]))?;
 
         // One click's spectrum is flat, so its median would not scale as that of noise does.
         let mean_beside =
@@ -149,31 +120,17 @@ impl Evidence {
                 .map(|segment| (mean_beside(segment) - calm_beside) / signal)
                 .filter(|&power| power > 1e-3)
         };
-        let powers =
-            || calm.iter().flat_map(|segment| segment.samples).map(|x| f64::from(x.norm_sqr()));
-        let power = mean(powers());
-        let signal_power = signal / sps;
-        let symbols = (calm.len() * len / 2) as f64 / sps;
-        let noise = floor / signal;
-        let echo = late_echo(&samples, &clicked, sps, signal_power / power);
-        // A late echo's ripple is too fine for these segments.
-        let fine_loss = echo.as_ref().map_or(1.0, |echo| echo.loss(noise));
+        let samples_heard = calm.iter().flat_map(|segment| segment.samples);
+        let power = mean(samples_heard.map(|x| f64::from(x.norm_sqr())));
         Some(Self {
-            noise,
+            noise: floor / signal,
             clicks: Clicks {
                 // Each shows in two segments, which overlap by half.
                 per_symbol: clicks().count() as f64 / (segments.len() * len) as f64 * sps,
                 power: clicks().sum::<f64>() / segments.len() as f64,
             },
             clipped: clipped_share(raw),
-            kurtosis: (mean(powers().map(|p| p * p)) - 2.0 * power * power) / signal_power.powi(2),
-            kurtosis_deviation: 2.0 * (power / signal_power).powi(2) / symbols.sqrt(),
-            echo,
-            ripple_loss: fine_loss.max(mean(smooth()) * mean(smooth().map(f64::recip))),
-            carrier: (line > 0.0).then(|| Carrier {
-                offset: offset(flat[strongest]),
-                power: line / len as f64 / signal_power,
-            }),
+            echo: late_echo(&samples, &clicked, sps, signal / sps / power),
         })
     }
 }
@@ -235,14 +192,14 @@ mod tests {
     use crate::frame::{Feed, FrameLength, Mode};
     use crate::phy::{Transmitter, TxSettings};
 
-    /// The evidence in a signal of unit power at 25 dB, of which `harm` gives each sample.
-    fn evidence(harm: impl Fn(&[Complex32], usize) -> Complex32) -> Evidence {
+    /// The evidence in a signal of unit power at 25 dB, of which `change` gives each sample.
+    fn evidence(change: impl Fn(&[Complex32], usize) -> Complex32) -> Evidence {
         let mode = Mode::named("pb-4", FrameLength::Normal).unwrap();
         let settings = TxSettings { power: Some(1.0), ..TxSettings::new(mode) };
         let mut transmitter = Transmitter::new(&settings).unwrap();
         let mut sent = Vec::new();
         (0..4).for_each(|_| transmitter.process(Feed::Pattern, &mut sent));
-        let mut heard: Vec<Complex32> = (400..sent.len()).map(|n| harm(&sent, n)).collect();
+        let mut heard: Vec<Complex32> = (400..sent.len()).map(|n| change(&sent, n)).collect();
         noise::add(&mut heard, 2.0 * from_db(-25.0), &mut noise::seeded(1, 0));
         Evidence::of(&heard, settings.waveform).unwrap()
     }
@@ -251,8 +208,8 @@ mod tests {
     fn noise_alone_is_measured_and_shows_nothing_else() {
         let clean = evidence(|x, n| x[n]);
         assert!((to_db(clean.noise) + 25.0).abs() < 0.3, "{}", clean.noise);
-        assert!(clean.echo.is_none() && clean.carrier.is_none());
-        assert!(clean.clicks.per_symbol < 2e-5 && clean.clipped == 0.0 && clean.ripple_loss < 1.01);
+        assert!(clean.echo.is_none());
+        assert!(clean.clicks.per_symbol < 2e-5 && clean.clipped == 0.0);
     }
 
     #[test]
@@ -265,24 +222,11 @@ mod tests {
     }
 
     #[test]
-    fn each_harm_is_measured() {
+    fn a_late_echo_and_clicks_are_measured() {
         let echo = evidence(|x, n| x[n] + 0.3 * x[n - 300]).echo.unwrap();
         assert!(echo.delay_symbols == 150.0 && (echo.power - 0.09).abs() < 0.01);
-        // For 1 + a·z the loss is (1 + a²)/(1 − a²), less what the window smooths away.
-        let loss = evidence(|x, n| x[n] + 0.5 * x[n - 8]).ripple_loss;
-        assert!((0.9..1.0).contains(&(loss / (1.25 / 0.75))), "{loss}");
-        let fine = evidence(|x, n| x[n] + 0.5 * x[n - 80]).ripple_loss;
-        assert!((0.9..1.1).contains(&(fine / (1.25 / 0.75))), "{fine}");
         let clicks = evidence(|x, n| x[n] + if n % 2000 == 0 { 10.0 } else { 0.0 }).clicks;
         assert!((clicks.per_symbol / 1e-3 - 1.0).abs() < 0.3, "{}", clicks.per_symbol);
         assert!((clicks.power / 0.025 - 1.0).abs() < 0.3, "{}", clicks.power);
-        let tone =
-            |n: usize| Complex32::from_polar(0.7, (n % 10) as f32 * std::f32::consts::TAU / 10.0);
-        let carrier = evidence(|x, n| x[n] + tone(n)).carrier.unwrap();
-        assert!((carrier.offset - 0.2).abs() < 0.02, "{}", carrier.offset);
-        assert!((carrier.power - 0.49).abs() < 0.05, "{}", carrier.power);
-        // A constant envelope has E|x|⁴ = (E|x|²)².
-        let limited = evidence(|x, n| if n < 2500 { x[n] } else { x[n] / x[n].norm() });
-        assert!(limited.kurtosis < -0.9, "{}", limited.kurtosis);
     }
 }

@@ -1,7 +1,8 @@
 //! Says how far reception got, and what stopped it.
 //!
-//! All the work is done on request, on the [excerpt](crate::phy::excerpt) that the monitor kept, so a
-//! link that loses nothing pays for none of it.
+//! It reads what the receiver [found in the lost frames](crate::phy::losses). The
+//! [excerpt](crate::phy::excerpt) of raw samples serves where no frame was found, and for what the
+//! receiver cannot see. All the work is done on request, so a link that loses nothing pays for none.
 
 mod cause;
 mod distortion;
@@ -83,7 +84,7 @@ impl Monitor {
             ),
         };
         let mut findings = Vec::new();
-        if state.latest_failure.is_some() || report.frames_found == 0 {
+        if state.losses.latest.is_some() || report.frames_found == 0 {
             let samples = self.excerpt().samples();
             findings = from_samples(&samples, &state, &report, &spectrum);
         }
@@ -118,10 +119,10 @@ fn from_samples(
             return vec![fault];
         }
     }
-    let Some(Arrival { mode, .. }) = &state.latest_failure else { return vec![spectrum.guess()] };
+    let Some(Arrival { mode, .. }) = &state.losses.latest else { return vec![spectrum.guess()] };
     let shift = settings.waveform.shift + report.frequency_offset.unwrap_or(0.0);
     let evidence = Evidence::of(samples, Waveform { shift, ..settings.waveform });
-    distortion::causes(evidence.as_ref(), mode, settings.waveform.rolloff, state.failed_snr_db())
+    distortion::causes(mode, &state.losses, evidence.as_ref())
 }
 
 /// Adds what the receiver knows without a look at the samples.

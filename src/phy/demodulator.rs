@@ -7,6 +7,7 @@
 
 use std::sync::Arc;
 
+use super::losses::Symptoms;
 use super::snr::{Powers, Residual};
 use super::{Monitor, Reception, RxSettings, Tap};
 use crate::coding::{Codec, Decoder, Decoding, Denoiser, Effort};
@@ -110,10 +111,12 @@ impl Demodulator {
                 if examined.decoding.passed {
                     self.suspects = Suspects::of(&examined.harms).or(self.suspects);
                 }
+                let symptoms = reception.symptoms.joined(examined.symptoms, f64::max);
                 // They would also take several decibels off a lost frame's Es/N0.
                 if examined.decoding.passed || examined.powers.error < reception.powers.error {
                     reception = examined;
                 }
+                reception.symptoms = symptoms;
             }
         }
         self.remember(&reception);
@@ -238,8 +241,15 @@ fn receive(burst: &Burst, mut frame: Recovery, decoding: Decoding) -> Reception 
         |path: &crate::sync::Path| Tap { delay_symbols: path.lag as f64 / 2.0, gain: path.gain };
     let mut taps: Vec<Tap> = frame.paths().iter().map(tap).collect();
     taps.sort_by(|a, b| a.delay_symbols.total_cmp(&b.delay_symbols));
+    let symptoms = Symptoms {
+        blanked: frame.harms.blanked.into(),
+        excised: frame.harms.excised.into(),
+        tone_power: frame.harms.tone_power.into(),
+        frequency_steps: f64::from(!decoding.passed && frame.has_frequency_step()),
+    };
     Reception {
         arrival,
+        symptoms,
         powers: Powers { error: from_db(-frame.snr_db()), ..Powers::default() },
         quality: frame.quality(),
         residual,

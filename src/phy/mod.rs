@@ -8,6 +8,7 @@ pub(crate) mod demodulator;
 pub(crate) mod excerpt;
 pub(crate) mod finder;
 mod gaps;
+pub(crate) mod losses;
 pub(crate) mod monitor;
 pub(crate) mod pulse;
 pub(crate) mod rate_search;

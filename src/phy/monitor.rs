@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use super::excerpt::Excerpt;
 use super::gaps::Gaps;
+use super::losses::Losses;
 use super::snr::SnrMeter;
 use super::{Counters, Reception, Tap};
 use crate::dsp::to_db;
@@ -84,8 +85,6 @@ struct Sums {
     error_power: f64,
     frequency: f64,
     clock_ppm: f64,
-    /// Over the whole frames that failed.
-    failed_snr_db: f64,
 }
 
 #[derive(Clone, Default)]
@@ -97,9 +96,7 @@ pub(crate) struct State {
     pub decoded: u64,
     pub failed: u64,
     missed: u64,
-    /// The latest frame that failed though all of it was heard, and how many did.
-    pub latest_failure: Option<Arrival>,
-    failed_whole: u64,
+    pub losses: Losses,
     sums: Sums,
     /// The frames in the sums.
     measured: u64,
@@ -199,9 +196,7 @@ impl Monitor {
         }
         let Some(packet) = &reception.packet else {
             if !arrival.is_cut {
-                state.latest_failure = Some(arrival.clone());
-                state.failed_whole += 1;
-                state.sums.failed_snr_db += reception.sinr_db();
+                state.losses.add(reception);
             }
             return state.failed += 1;
         };
@@ -215,11 +210,6 @@ impl Monitor {
 }
 
 impl State {
-    /// The mean SINR of the whole frames that failed.
-    pub fn failed_snr_db(&self) -> f64 {
-        self.sums.failed_snr_db / self.failed_whole.max(1) as f64
-    }
-
     pub fn report(&self) -> Report {
         let heard = self.decoded + self.failed;
         // The end of a measurement cuts a frame of the pattern off, which is no fault of the link.

@@ -2,6 +2,7 @@
 
 use num_complex::Complex32;
 
+use super::losses::Symptoms;
 use super::snr::{Powers, Residual};
 use crate::coding::Decoding;
 use crate::dsp::{Planar, to_db};
@@ -40,6 +41,7 @@ pub struct Reception {
     /// Before carrier recovery and equaliser, if the settings ask for them.
     pub(crate) samples: Option<Sampler>,
     pub(crate) harms: FoundImpairments,
+    pub(crate) symptoms: Symptoms,
     pub(crate) taps: Vec<Tap>,
     pub(crate) symbols: Planar,
     pub(crate) decoding: Decoding,

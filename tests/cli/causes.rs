@@ -217,7 +217,7 @@ fn noise_and_each_distortion_are_told_apart_and_their_remedies_work() {
 }
 
 #[test]
-fn a_harm_is_not_taken_for_another_that_looks_like_it() {
+fn a_cause_is_not_taken_for_another_that_looks_like_it() {
     let bench = Bench::new();
     let tx = "--id 1 --mode pb-7 --spread on";
     // Hard clipping splatters beside the band, as noise would lie there.
@@ -253,4 +253,41 @@ fn a_cause_that_leaves_no_sign_is_not_guessed() {
     bench.store("b.cf32", sent);
     text(bench.here(), "channel b.cf32 --snr 20 -o a.cf32");
     assert!(bench.names("a.cf32", "unknown").contains("do not show the cause"));
+}
+
+#[test]
+fn a_carrier_that_steps_is_named_and_the_remedy_works() {
+    let bench = Bench::new();
+    for (step, snr_db) in [(4e-3, 22.0), (1e-3, 16.0), (-2.5e-2, 22.0)] {
+        // The frequency switches every 25,000 symbols, and the phase stays continuous.
+        let stepping = |x: &[Complex32], n: usize| {
+            let symbols = (n / 2 % 50_000) as f64 + (n % 2) as f64 / 2.0;
+            let turns = step * (symbols.min(25_000.0) + (n / 100_000 * 25_000) as f64);
+            x[n] * Complex32::cis((std::f64::consts::TAU * turns.fract()) as f32)
+        };
+        bench.air("--air 2", 2.0, snr_db, stepping);
+        let said = bench.names("a.cf32", "frequency-steps");
+        bench.air(
+            &format!("--air 2 {}", after(&said, "the transmitter's ")),
+            2.0,
+            snr_db,
+            stepping,
+        );
+        bench.arrives("a.cf32");
+    }
+}
+
+#[test]
+fn what_the_receiver_removed_is_named_when_it_was_too_much() {
+    let bench = Bench::new();
+    let tx = "--air 2 --mode pb-7";
+    bench.air(tx, 2.0, 26.0, |x, n| if n % 8000 < 800 { Complex32::ZERO } else { x[n] });
+    bench.names("a.cf32", "impulses");
+    let station = |n: usize| {
+        0.7 * Complex32::cis(
+            (n % 10) as f32 * 0.2 * std::f32::consts::PI + 40.0 * (n as f32 / 300.0).sin(),
+        )
+    };
+    bench.air(tx, 2.0, 26.0, |x, n| x[n] + station(n));
+    bench.names("a.cf32", "interference");
 }

@@ -81,6 +81,7 @@ fn remedy(cause: Cause, told: Told) -> Option<String> {
         Cause::OffTune { search: reach } => {
             format!("give {}, or retune", search(reach, told.symbol_rate_hz))
         }
+        Cause::FrequencySteps => "that is the transmitter's --frame short --redundancy 20%".into(),
         Cause::Design => DESIGN.into(),
         Cause::Impulses | Cause::Compression | Cause::Interference if !told.is_spread => {
             "the transmitter's --air 2 spreads them".into()

@@ -30,6 +30,7 @@ mod repair;
 mod retiming;
 mod smoother;
 mod start;
+mod steps;
 mod tones;
 mod weighting;
 
@@ -139,6 +140,11 @@ impl Recovery<'_> {
     pub fn cfo(&self) -> f64 {
         let rotation = self.rotation.cfo + self.rotation.drift * self.map.len as f32 / 2.0;
         f64::from(rotation) / std::f64::consts::TAU
+    }
+
+    /// Whether the carrier's frequency steps within the frame, which no track follows.
+    pub fn has_frequency_step(&self) -> bool {
+        steps::has_step(&self.known.pilots)
     }
 
     pub fn paths(&self) -> Vec<Path> {
