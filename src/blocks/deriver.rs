@@ -6,7 +6,7 @@
 use std::thread::JoinHandle;
 
 use crate::phy::Monitor;
-use crate::sync::{Burst, Derived, Synchroniser};
+use crate::sync::{Capture, Derived, Synchroniser};
 
 /// Past this the stream waits after all. It is 8 s at 1 Msymbol/s, in 128 MiB.
 const MAX_HELD_SAMPLES: usize = 1 << 24;
@@ -26,7 +26,7 @@ impl Deriver {
         &mut self,
         synchroniser: &mut Synchroniser,
         is_last: bool,
-        bursts: &mut Vec<Burst>,
+        captures: &mut Vec<Capture>,
     ) {
         // A recording can wait, and then gives the same frames however fast the computer is.
         synchroniser.defer_designs(!is_last && self.monitor.has_radio());
@@ -37,7 +37,7 @@ impl Deriver {
                 return self.thread = Some(thread);
             }
             let derived = thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-            synchroniser.resume(derived, bursts);
+            synchroniser.resume(derived, captures);
         }
     }
 }
@@ -64,15 +64,16 @@ mod tests {
         monitor.radio(Counters::default());
         let mut deriver = Deriver::new(&monitor);
         let mut synchroniser = Synchroniser::new(settings.waveform, 0.0, vec![design.clone()]);
-        let mut bursts = Vec::new();
-        deriver.serve(&mut synchroniser, false, &mut bursts);
-        synchroniser.process(&samples[..100_000], &mut bursts);
-        assert!(bursts.is_empty() && synchroniser.derivation().is_some());
-        deriver.serve(&mut synchroniser, false, &mut bursts);
-        synchroniser.process(&samples[100_000..], &mut bursts);
-        deriver.serve(&mut synchroniser, true, &mut bursts);
-        synchroniser.finish(&mut bursts);
-        let rates: Vec<f64> = bursts.iter().map(|burst| burst.arrival.mode.rate_bits()).collect();
+        let mut captures = Vec::new();
+        deriver.serve(&mut synchroniser, false, &mut captures);
+        synchroniser.process(&samples[..100_000], &mut captures);
+        assert!(captures.is_empty() && synchroniser.derivation().is_some());
+        deriver.serve(&mut synchroniser, false, &mut captures);
+        synchroniser.process(&samples[100_000..], &mut captures);
+        deriver.serve(&mut synchroniser, true, &mut captures);
+        synchroniser.finish(&mut captures);
+        let rates: Vec<f64> =
+            captures.iter().map(|capture| capture.arrival.mode.rate_bits()).collect();
         assert_eq!(rates, [[2.0; 40], [3.0; 40]].concat());
     }
 }

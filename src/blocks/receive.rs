@@ -13,9 +13,9 @@ use crate::error::require;
 use crate::phy::demodulator::{Demodulator, Progress};
 use crate::phy::finder::FrameFinder;
 use crate::phy::{Incoming, Monitor, Reception, RxSettings};
-use crate::sync::{BlindEstimator, Burst, FrontEnd, Synchroniser};
+use crate::sync::{BlindEstimator, Capture, FrontEnd, Synchroniser};
 
-/// Repairs clicks, removes DC and IQ imbalance, and surveys the input.
+/// Interpolates over clicks, removes DC and IQ imbalance, and surveys the input.
 pub fn front_end(settings: &RxSettings, monitor: &Monitor) -> Result<Stage<Complex32, Complex32>> {
     settings.validate()?;
     let mut front_end = FrontEnd::new(settings.waveform.sps);
@@ -42,15 +42,15 @@ pub fn synchroniser(
     let mut deriver = Deriver::new(monitor);
     let parcel = parcels(settings);
     let monitor = monitor.clone();
-    let mut bursts = Vec::new();
+    let mut captures = Vec::new();
     Ok(Stage::new(PIECE, move |samples, ended, frames| {
-        deriver.serve(&mut synchroniser, ended, &mut bursts);
-        synchroniser.process(samples, &mut bursts);
+        deriver.serve(&mut synchroniser, ended, &mut captures);
+        synchroniser.process(samples, &mut captures);
         if ended {
-            synchroniser.finish(&mut bursts);
+            synchroniser.finish(&mut captures);
         }
         monitor.refusals(synchroniser.refused.as_ref());
-        frames.extend(bursts.drain(..).map(&parcel));
+        frames.extend(captures.drain(..).map(&parcel));
     }))
 }
 
@@ -63,20 +63,20 @@ pub fn frame_finder(
     let mut finder = FrameFinder::new(settings, monitor);
     let mut deriver = Deriver::new(monitor);
     let parcel = parcels(settings);
-    let mut bursts = Vec::new();
+    let mut captures = Vec::new();
     Ok(Stage::new(PIECE, move |samples, ended, frames| {
-        deriver.serve(&mut finder.synchroniser, ended, &mut bursts);
-        finder.process(samples, &mut bursts);
+        deriver.serve(&mut finder.synchroniser, ended, &mut captures);
+        finder.process(samples, &mut captures);
         if ended {
-            finder.finish(&mut bursts);
+            finder.finish(&mut captures);
         }
-        frames.extend(bursts.drain(..).map(&parcel));
+        frames.extend(captures.drain(..).map(&parcel));
     }))
 }
 
-fn parcels(settings: &RxSettings) -> impl Fn(Burst) -> Parcel<Incoming> + use<> {
+fn parcels(settings: &RxSettings) -> impl Fn(Capture) -> Parcel<Incoming> + use<> {
     let settings = Arc::new(settings.clone());
-    move |burst| Parcel::new(Incoming(Progress::Found { burst, settings: settings.clone() }))
+    move |capture| Parcel::new(Incoming(Progress::Found { capture, settings: settings.clone() }))
 }
 
 /// Equaliser, spiral recovery, demapper and decoder, which take turns on each frame.
@@ -94,8 +94,10 @@ pub fn decoder(
     require!(lane < lanes, "there is no lane {lane} among {lanes} threads");
     Ok(each(move |Incoming(progress)| {
         Some(Incoming(match progress {
-            Progress::Found { burst, .. } if burst.arrival.number % lanes as u64 == lane as u64 => {
-                Progress::Decoded(demodulator.process(burst))
+            Progress::Found { capture, .. }
+                if capture.arrival.number % lanes as u64 == lane as u64 =>
+            {
+                Progress::Decoded(demodulator.process(capture))
             }
             other => other,
         }))
@@ -108,9 +110,9 @@ pub fn deshaper() -> Stage<Parcel<Incoming>, Parcel<Reception>> {
     each(move |Incoming(progress)| {
         let reception = match progress {
             Progress::Decoded(reception) => reception,
-            Progress::Found { burst, settings } => spare
+            Progress::Found { capture, settings } => spare
                 .get_or_insert_with(|| Demodulator::new(&settings, &Monitor::default()))
-                .process(burst),
+                .process(capture),
         };
         Some(reception.deshape())
     })

@@ -60,9 +60,9 @@ impl<'a> Coset<'a> {
         crc(word, crc_bits) == carried
     }
 
-    /// The surprise, −ln P(word | y), at which a coset chosen at random may be expected to hold so
+    /// The surprisal, −ln P(word | y), at which a coset chosen at random may be expected to hold so
     /// likely a word: each check halves the words. The word sent nearly always lies below it.
-    pub fn chance_surprise(&self) -> f32 {
+    pub fn chance_surprisal(&self) -> f32 {
         self.level.side_bits() as f32 * LN_2
     }
 

@@ -115,8 +115,8 @@ impl Decoding {
 
 impl Decoder {
     /// Whether to try cheaper rules first, because the signal is well above threshold.
-    pub fn expect_ease(&mut self, is_easy: bool) {
-        self.polar.expects_ease = is_easy;
+    pub fn expect_strong_signal(&mut self, is_easy: bool) {
+        self.polar.expects_strong_signal = is_easy;
     }
 
     /// Decodes the levels that remain. In the joint scheme a list starts again from level 0 if that
@@ -150,13 +150,14 @@ impl Decoder {
         decoding: &mut Decoding,
     ) {
         while !decoding.is_complete(codec) && decoding.passed {
-            self.step(codec, symbols, 1, !self.polar.expects_ease, decoding);
+            self.step(codec, symbols, 1, !self.polar.expects_strong_signal, decoding);
         }
         // Without a code there is nothing to correct, and the errors are to be seen as they are.
         if decoding.passed || codec.levels.iter().all(|level| level.code.is_none()) {
             return;
         }
-        // SC had one, and the caller will look at what is left after a failure.
+        // Two trials of the seal are reserved: the one that SC has used, and the caller's check of
+        // the path that is returned after a failure.
         let mut trials = SEAL_TRIALS - 2;
         for size in polar::list_sizes(list) {
             let mut paths = self.joint.decode(codec, symbols, size, &mut self.polar);
@@ -183,22 +184,23 @@ impl Decoder {
         self.step(codec, symbols, list, codec.scheme == Scheme::Joint, decoding);
     }
 
-    /// `doubts` adds a test of the word's likelihood to the level's CRC.
+    /// With `tests_likelihood`, a word must also be likely enough, besides passing the level's CRC.
     fn step(
         &mut self,
         codec: &Codec,
         symbols: &Planar,
         list: usize,
-        doubts: bool,
+        tests_likelihood: bool,
         decoding: &mut Decoding,
     ) {
         let index = decoding.levels_done;
-        let is_bold = self.polar.expects_ease && codec.often_clean_level() == Some(index) && {
-            self.missed_guesses = self.missed_guesses.saturating_sub(1);
-            self.missed_guesses < MISS_COST
-        };
-        let is_due = self.polar.expects_ease && codec.first_clean_level() == Some(index);
-        if is_bold || is_due && !decoding.is_guessing {
+        let guesses_early =
+            self.polar.expects_strong_signal && codec.often_clean_level() == Some(index) && {
+                self.missed_guesses = self.missed_guesses.saturating_sub(1);
+                self.missed_guesses < MISS_COST
+            };
+        let is_due = self.polar.expects_strong_signal && codec.first_clean_level() == Some(index);
+        if guesses_early || is_due && !decoding.is_guessing {
             let slicer = codec.slicers[index % 2].get_or_init(|| Slicer::new(codec, index));
             slicer.guess(symbols, &decoding.labels, &mut self.guessed_labels);
             decoding.is_guessing = true;
@@ -209,12 +211,12 @@ impl Decoder {
             .then(|| vectorised!(Bits::plane(&self.guessed_labels, index as u32)));
         let guess = guess.filter(|word| coset.contains(word));
         decoding.is_guessing = guess.is_some();
-        if is_bold && guess.is_none() {
+        if guesses_early && guess.is_none() {
             self.missed_guesses += MISS_COST;
         }
         let word = guess.unwrap_or_else(|| {
             codec.demapper(index).llrs(symbols, &decoding.labels, self.polar.llrs(codec.symbols));
-            self.likeliest(&coset, list, doubts, decoding)
+            self.likeliest(&coset, list, tests_likelihood, decoding)
         });
         decoding.push(codec, &coset, &word);
         if codec.scheme == Scheme::Joint && decoding.is_complete(codec) && decoding.passed {
@@ -227,16 +229,17 @@ impl Decoder {
         &mut self,
         coset: &Coset,
         list: usize,
-        doubts: bool,
+        tests_likelihood: bool,
         decoding: &mut Decoding,
     ) -> Bits {
         let llrs = self.polar.llrs(coset.leader.len());
         let Some(code) = &coset.level.code else { return vectorised!(Bits::signs(llrs)) };
         vectorised!(coset.leader.flip_signs(llrs));
-        let most_surprise = coset.chance_surprise() + DOUBT;
+        let most_surprisal = coset.chance_surprisal() + DOUBT;
         let decision = self.polar.decode(code, list, |codeword, llrs| {
             coset.passes_crc(&coset.shifted(codeword))
-                && (!doubts || polar::surprise(codeword, llrs, &mut self.scratch) < most_surprise)
+                && (!tests_likelihood
+                    || polar::surprisal(codeword, llrs, &mut self.scratch) < most_surprisal)
         });
         decoding.passed &= decision.passed;
         coset.shifted(&decision.word)

@@ -130,7 +130,7 @@ pub fn level_entropies(constellation: &Constellation, snr_db: f64) -> Vec<f64> {
         let count = (pmf[i] * vectors).ceil();
         for noise in noise.by_ref().take(count as usize) {
             for (total, nats) in
-                integrated.iter_mut().zip(vectorised!(surprise(&neighbours, noise)))
+                integrated.iter_mut().zip(vectorised!(surprisal(&neighbours, noise)))
             {
                 *total += f64::from(nats) / LN_2 * pmf[i] / (count * LANES as f64);
             }
@@ -145,7 +145,7 @@ pub fn level_entropies(constellation: &Constellation, snr_db: f64) -> Vec<f64> {
 
 /// −ln P(the bit sent | y, lower bits) for each level, summed over a vector of noise samples.
 #[inline(always)]
-fn surprise(neighbours: &[Neighbour], [re, im]: &[[f32; LANES]; 2]) -> [f32; MAX_LEVELS] {
+fn surprisal(neighbours: &[Neighbour], [re, im]: &[[f32; LANES]; 2]) -> [f32; MAX_LEVELS] {
     let mut rivals = [[0.0; LANES]; MAX_LEVELS];
     for neighbour in neighbours {
         let mut sum = rivals[neighbour.level];

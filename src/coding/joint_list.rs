@@ -81,16 +81,16 @@ impl JointList {
                 continue;
             }
             // Summed anew from the demapper's LLRs, which the decoder's approximations do not touch.
-            let surprise = polar::surprise(
+            let surprisal = polar::surprisal(
                 &survivor.word,
                 &llrs[survivor.origin * len..][..len],
                 &mut self.scratch,
             );
-            if surprise < coset.chance_surprise() + HOPELESS {
+            if surprisal < coset.chance_surprisal() + HOPELESS {
                 let parent = &paths[survivor.origin];
                 let mut decoding = parent.decoding.clone();
                 decoding.push(codec, coset, &word);
-                children.push(Path { decoding, metric: parent.metric + surprise });
+                children.push(Path { decoding, metric: parent.metric + surprisal });
             }
         }
         if children.is_empty() {

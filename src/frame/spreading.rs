@@ -123,11 +123,11 @@ mod tests {
     fn clicks_and_carriers_come_out_as_flat_as_noise() {
         let clicks: Planar = (0..16384).map(|n| f32::from(n % 256 == 0).into()).collect();
         let carrier: Planar = (0..16384).map(|n| phasor(f64::from(n) / 8.0)).collect();
-        for mut harm in [clicks, carrier] {
-            Spreader::default().despread(&mut harm);
-            let mean = harm.energy(0..16384) / 16384.0;
+        for mut impairment in [clicks, carrier] {
+            Spreader::default().despread(&mut impairment);
+            let mean = impairment.energy(0..16384) / 16384.0;
             // The largest of as many Gaussian samples has about ten times their mean power.
-            assert!(harm.iter().all(|x| x.norm_sqr() < 14.0 * mean));
+            assert!(impairment.iter().all(|x| x.norm_sqr() < 14.0 * mean));
         }
     }
 }

@@ -1,9 +1,9 @@
-//! One frame from a burst to labels: [recovery](crate::sync::Recovery) and decoder, taking turns.
+//! One frame from a capture to labels: [recovery](crate::sync::Recovery) and decoder, taking turns.
 //!
 //! Effort rises only as it is needed. A strong frame is decoded straight from the pilots' track.
 //! Otherwise the spiral refines every estimate before level 0, and again as levels are decoded. A
-//! frame that still fails is examined for every harm that the receiver knows, and decoded again if
-//! one is found. If that saves it, the next frames are examined for that harm from the start.
+//! frame that still fails is examined for every impairment that the receiver knows, and decoded
+//! again if one is found. If that saves it, the next frames are examined for it from the start.
 
 use std::sync::Arc;
 
@@ -14,18 +14,18 @@ use crate::coding::{Codec, Decoder, Decoding, Denoiser, Effort};
 use crate::dsp::{Planar, from_db};
 use crate::frame::Pilots;
 use crate::frame::layout::DATA_RUN;
-use crate::sync::{Burst, Recovery, Suspects, Tools};
+use crate::sync::{Capture, Hypotheses, Recovery, Tools};
 
 /// This far below the design SNR, by the recovery's rough estimate, no list can help.
 const HOPELESS_DB: f64 = 2.0;
 /// This far above it, the pilots' track and cheap decoding rules nearly always do.
 const EASY_DB: f64 = 2.0;
-/// The frames for which they are not tried again after a failure.
-const WARY_FRAMES: usize = 8;
-/// The frames for which a harm stays suspected after it was last found.
-const SUSPICIOUS_FRAMES: usize = 8;
-/// After this many failures in a row that showed no harm, only one failure in `EXAMINE_PERIOD` is
-/// examined.
+/// After that fast path has failed, it is skipped for this many frames.
+const FAST_PATH_PAUSE_FRAMES: usize = 8;
+/// The frames for which an impairment is still sought after it was last found.
+const HYPOTHESIS_FRAMES: usize = 8;
+/// After this many failures in a row that showed no impairment, only one failure in
+/// `EXAMINE_PERIOD` is examined.
 const FRUITLESS_EXAMINATIONS: usize = 2;
 const EXAMINE_PERIOD: usize = 8;
 /// Turns with the denoiser before a list is tried. They end sooner once one leaves more than
@@ -41,15 +41,15 @@ const MEASURED_SYMBOLS: usize = 4096;
 pub struct Incoming(pub(crate) Progress);
 
 pub(crate) enum Progress {
-    Found { burst: Burst, settings: Arc<RxSettings> },
+    Found { capture: Capture, settings: Arc<RxSettings> },
     Decoded(Reception),
 }
 
 pub(crate) struct Demodulator {
     tools: Tools,
     turns: Turns,
-    suspects: Suspects,
-    /// The frames since all of the suspects were last found.
+    hypotheses: Hypotheses,
+    /// The frames since all of the hypotheses were last found.
     unconfirmed_for: usize,
     fruitless_failures: usize,
     keeps_samples: bool,
@@ -62,7 +62,7 @@ struct Turns {
     uses_spiral: bool,
     monitor: Monitor,
     decoder: Decoder,
-    wary_for: usize,
+    fast_path_pause: usize,
 }
 
 impl Demodulator {
@@ -74,45 +74,45 @@ impl Demodulator {
                 uses_spiral: settings.uses_spiral,
                 monitor: monitor.clone(),
                 decoder: Decoder::default(),
-                wary_for: 0,
+                fast_path_pause: 0,
             },
-            suspects: Suspects::default(),
+            hypotheses: Hypotheses::default(),
             unconfirmed_for: 0,
             fruitless_failures: 0,
             keeps_samples: settings.keeps_samples,
         }
     }
 
-    pub fn process(&mut self, burst: Burst) -> Reception {
-        let suspects =
-            Suspects { narrowband: burst.has_narrowband, ..Suspects::default() }.or(self.suspects);
-        let mut frame = Recovery::new(&burst, &mut self.tools, suspects);
-        let decoding = self.turns.quickly(&burst, &frame).unwrap_or_else(|| {
+    pub fn process(&mut self, capture: Capture) -> Reception {
+        let hypotheses = Hypotheses { narrowband: capture.has_narrowband, ..Hypotheses::default() }
+            .or(self.hypotheses);
+        let mut frame = Recovery::new(&capture, &mut self.tools, hypotheses);
+        let decoding = self.turns.quickly(&capture, &frame).unwrap_or_else(|| {
             self.turns
-                .thoroughly(&burst, &mut frame, |_| true)
-                .unwrap_or_else(|| Decoding::new(burst.arrival.mode.codec()))
+                .thoroughly(&capture, &mut frame, |_| true)
+                .unwrap_or_else(|| Decoding::new(capture.arrival.mode.codec()))
         });
-        let mut reception = receive(&burst, frame, decoding);
+        let mut reception = receive(&capture, frame, decoding);
         if !reception.decoding.passed
-            && suspects != Suspects::ALL
-            && self.is_worth_examining(&burst)
+            && hypotheses != Hypotheses::ALL
+            && self.is_worth_examining(&capture)
         {
-            let tried = suspects.or(Suspects::of(&reception.harms));
-            let echo_power = reception.harms.echo_power;
-            let is_news = |frame: &Recovery| {
-                Suspects::of(&frame.harms).or(tried) != tried
-                    || !suspects.echoes && frame.harms.echo_power > 1.02 * echo_power
+            let tried = hypotheses.or(Hypotheses::of(&reception.impairments));
+            let echo_power = reception.impairments.echo_power;
+            let has_new_finding = |frame: &Recovery| {
+                Hypotheses::of(&frame.impairments).or(tried) != tried
+                    || !hypotheses.echoes && frame.impairments.echo_power > 1.02 * echo_power
             };
-            let mut frame = Recovery::new(&burst, &mut self.tools, Suspects::ALL);
-            if let Some(decoding) = self.turns.thoroughly(&burst, &mut frame, is_news) {
+            let mut frame = Recovery::new(&capture, &mut self.tools, Hypotheses::ALL);
+            if let Some(decoding) = self.turns.thoroughly(&capture, &mut frame, has_new_finding) {
                 self.fruitless_failures = 0;
-                let examined = receive(&burst, frame, decoding);
-                // Only success shows that the harms were real; false ones would spoil good frames.
+                let examined = receive(&capture, frame, decoding);
+                // Only success shows that the impairments were real. False ones would spoil good frames.
                 if examined.decoding.passed {
-                    self.suspects = Suspects::of(&examined.harms).or(self.suspects);
+                    self.hypotheses = Hypotheses::of(&examined.impairments).or(self.hypotheses);
                 }
                 let symptoms = reception.symptoms.joined(examined.symptoms, f64::max);
-                // They would also take several decibels off a lost frame's Es/N0.
+                // Removing a false impairment would also lower a lost frame's SINR by decibels.
                 if examined.decoding.passed || examined.powers.error < reception.powers.error {
                     reception = examined;
                 }
@@ -121,19 +121,19 @@ impl Demodulator {
         }
         self.remember(&reception);
         if !reception.decoding.passed {
-            let Reception { arrival, harms, .. } = &reception;
+            let Reception { arrival, impairments, .. } = &reception;
             let snr_db = reception.sinr_db();
-            tracing::debug!("frame {} failed at {snr_db:.1} dB: {harms:?}", arrival.number);
+            tracing::debug!("frame {} failed at {snr_db:.1} dB: {impairments:?}", arrival.number);
         }
-        reception.samples = self.keeps_samples.then_some(burst.sampler);
+        reception.samples = self.keeps_samples.then_some(capture.sampler);
         reception
     }
 
-    fn is_worth_examining(&mut self, burst: &Burst) -> bool {
+    fn is_worth_examining(&mut self, capture: &Capture) -> bool {
         let failures = self.fruitless_failures;
         self.fruitless_failures += 1;
         (failures < FRUITLESS_EXAMINATIONS || failures.is_multiple_of(EXAMINE_PERIOD))
-            && !burst.arrival.is_cut
+            && !capture.arrival.is_cut
             && !self.turns.monitor.is_behind()
     }
 
@@ -141,42 +141,42 @@ impl Demodulator {
         if reception.decoding.passed {
             self.fruitless_failures = 0;
         }
-        let found = Suspects::of(&reception.harms);
+        let found = Hypotheses::of(&reception.impairments);
         self.unconfirmed_for =
-            if found.or(self.suspects) == found { 0 } else { self.unconfirmed_for + 1 };
-        if self.unconfirmed_for > SUSPICIOUS_FRAMES {
-            self.suspects = self.suspects.and(found);
+            if found.or(self.hypotheses) == found { 0 } else { self.unconfirmed_for + 1 };
+        if self.unconfirmed_for > HYPOTHESIS_FRAMES {
+            self.hypotheses = self.hypotheses.and(found);
         }
     }
 }
 
 impl Turns {
     /// Successive cancellation on the pilots' track, if the frame is strong and that succeeds.
-    fn quickly(&mut self, burst: &Burst, frame: &Recovery) -> Option<Decoding> {
-        let codec = burst.arrival.mode.codec();
-        self.wary_for = self.wary_for.saturating_sub(1);
-        let is_easy = frame.snr_db() > codec.design_snr_db() + EASY_DB && self.wary_for == 0;
-        self.decoder.expect_ease(is_easy);
-        if !(is_easy && burst.arrival.pilots == Pilots::Sparse && codec.is_checked()) {
+    fn quickly(&mut self, capture: &Capture, frame: &Recovery) -> Option<Decoding> {
+        let codec = capture.arrival.mode.codec();
+        self.fast_path_pause = self.fast_path_pause.saturating_sub(1);
+        let is_easy = frame.snr_db() > codec.design_snr_db() + EASY_DB && self.fast_path_pause == 0;
+        self.decoder.expect_strong_signal(is_easy);
+        if !(is_easy && capture.arrival.pilots == Pilots::Sparse && codec.is_checked()) {
             return None;
         }
         let mut decoding = Decoding::new(codec);
         let effort = Effort { list: 1, to_the_end: false };
         self.decoder.finish(codec, frame.symbols(), effort, &mut decoding);
-        self.wary_for = if decoding.passed { 0 } else { WARY_FRAMES };
+        self.fast_path_pause = if decoding.passed { 0 } else { FAST_PATH_PAUSE_FRAMES };
         Some(decoding).filter(|decoding| decoding.passed)
     }
 
     /// Iterates and decodes, but gives up before any list unless the frame `is_promising` by then.
     fn thoroughly(
         &mut self,
-        burst: &Burst,
+        capture: &Capture,
         frame: &mut Recovery,
         is_promising: impl Fn(&Recovery) -> bool,
     ) -> Option<Decoding> {
-        let mode = &burst.arrival.mode;
+        let mode = &capture.arrival.mode;
         let codec = mode.codec();
-        let has_pilots = burst.arrival.pilots == Pilots::Sparse;
+        let has_pilots = capture.arrival.pilots == Pilots::Sparse;
         let uses_spiral = self.uses_spiral || !has_pilots;
         let is_behind = self.monitor.is_behind();
         let refine = |frame: &mut Recovery, decoding: &Decoding, most_turns: usize| {
@@ -189,7 +189,8 @@ impl Turns {
                 }
             }
         };
-        let is_harmed = |frame: &Recovery| Suspects::of(&frame.harms) != Suspects::default();
+        let is_impaired =
+            |frame: &Recovery| Hypotheses::of(&frame.impairments) != Hypotheses::default();
         let tries_hard =
             |frame: &Recovery| frame.snr_db() > codec.design_snr_db() - HOPELESS_DB && !is_behind;
         let level_list = match mode.air().version() {
@@ -204,7 +205,7 @@ impl Turns {
         }
         refine(frame, &undecided, if has_pilots { 1 } else { MOST_TURNS });
         self.decoder.next_level(codec, frame.symbols(), 1, &mut decoding);
-        if !decoding.passed && !is_behind && (tries_hard(frame) || is_harmed(frame)) {
+        if !decoding.passed && !is_behind && (tries_hard(frame) || is_impaired(frame)) {
             // Refining further is cheaper than a list, so it comes first.
             refine(frame, &undecided, MOST_TURNS);
             if !is_promising(frame) {
@@ -216,8 +217,8 @@ impl Turns {
         }
         // An unchecked level 0 may hold errors, but few enough to help all the same.
         while decoding.passed && !decoding.is_complete(codec) {
-            refine(frame, &decoding, if is_harmed(frame) && !is_behind { 3 } else { 1 });
-            if decoding.levels_done == Denoiser::MOST_KNOWN_LEVELS || !is_harmed(frame) {
+            refine(frame, &decoding, if is_impaired(frame) && !is_behind { 3 } else { 1 });
+            if decoding.levels_done == Denoiser::MOST_KNOWN_LEVELS || !is_impaired(frame) {
                 break;
             }
             self.decoder.next_level(codec, frame.symbols(), level_list, &mut decoding);
@@ -232,8 +233,8 @@ impl Turns {
     }
 }
 
-fn receive(burst: &Burst, mut frame: Recovery, decoding: Decoding) -> Reception {
-    let mut arrival = burst.arrival.clone();
+fn receive(capture: &Capture, mut frame: Recovery, decoding: Decoding) -> Reception {
+    let mut arrival = capture.arrival.clone();
     arrival.frequency += if arrival.inverted { -frame.cfo() } else { frame.cfo() };
     let codec = arrival.mode.codec();
     let residual = decoding.passed.then(|| residual(codec, frame.symbols(), &decoding.labels));
@@ -242,9 +243,9 @@ fn receive(burst: &Burst, mut frame: Recovery, decoding: Decoding) -> Reception 
     let mut taps: Vec<Tap> = frame.paths().iter().map(tap).collect();
     taps.sort_by(|a, b| a.delay_symbols.total_cmp(&b.delay_symbols));
     let symptoms = Symptoms {
-        blanked: frame.harms.blanked.into(),
-        excised: frame.harms.excised.into(),
-        tone_power: frame.harms.tone_power.into(),
+        blanked: frame.impairments.blanked.into(),
+        excised: frame.impairments.excised.into(),
+        tone_power: frame.impairments.tone_power.into(),
         frequency_steps: f64::from(!decoding.passed && frame.has_frequency_step()),
     };
     Reception {
@@ -255,7 +256,7 @@ fn receive(burst: &Burst, mut frame: Recovery, decoding: Decoding) -> Reception 
         residual,
         missed_before: 0,
         samples: None,
-        harms: frame.harms,
+        impairments: frame.impairments,
         taps,
         symbols: frame.into_symbols(),
         decoding,

@@ -3,11 +3,11 @@
 use num_complex::Complex32;
 
 use super::{Monitor, RxSettings};
-use crate::sync::{Burst, FrontEnd, Synchroniser};
+use crate::sync::{Capture, FrontEnd, Synchroniser};
 
 const PIECE: usize = 1 << 13;
 
-/// Samples in, bursts out.
+/// Samples in, captures out.
 pub(crate) struct FrameFinder {
     front_end: FrontEnd,
     pub synchroniser: Synchroniser,
@@ -27,23 +27,23 @@ impl FrameFinder {
     }
 
     /// Appends every frame that is complete.
-    pub fn process(&mut self, samples: &[Complex32], bursts: &mut Vec<Burst>) {
+    pub fn process(&mut self, samples: &[Complex32], captures: &mut Vec<Capture>) {
         for piece in samples.chunks(PIECE) {
             self.conditioned.clear();
             self.monitor.keep(piece);
             self.front_end.process(piece, &mut self.conditioned);
-            self.synchroniser.process(&self.conditioned, bursts);
+            self.synchroniser.process(&self.conditioned, captures);
         }
         self.monitor.survey_if_due(&self.front_end.survey);
         self.monitor.refusals(self.synchroniser.refused.as_ref());
     }
 
     /// Appends the frames that were still held.
-    pub fn finish(&mut self, bursts: &mut Vec<Burst>) {
+    pub fn finish(&mut self, captures: &mut Vec<Capture>) {
         self.conditioned.clear();
         self.front_end.finish(&mut self.conditioned);
-        self.synchroniser.process(&self.conditioned, bursts);
-        self.synchroniser.finish(bursts);
+        self.synchroniser.process(&self.conditioned, captures);
+        self.synchroniser.finish(captures);
         self.monitor.survey(&self.front_end.survey);
         self.monitor.refusals(self.synchroniser.refused.as_ref());
     }

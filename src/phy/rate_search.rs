@@ -136,11 +136,11 @@ impl Listener {
     }
 
     fn hears_frame(&mut self, samples: &[Complex32]) -> bool {
-        let mut bursts = Vec::new();
+        let mut captures = Vec::new();
         self.conditioned.clear();
         self.front_end.process(samples, &mut self.conditioned);
-        self.synchroniser.process(&self.conditioned, &mut bursts);
-        !bursts.is_empty() || self.synchroniser.refused.is_some()
+        self.synchroniser.process(&self.conditioned, &mut captures);
+        !captures.is_empty() || self.synchroniser.refused.is_some()
     }
 }
 

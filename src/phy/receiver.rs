@@ -6,9 +6,9 @@ use super::demodulator::Demodulator;
 use super::finder::FrameFinder;
 use super::{Monitor, Reception, RxSettings};
 use crate::Result;
-use crate::sync::Burst;
+use crate::sync::Capture;
 
-/// Long inputs are taken in pieces, so that few bursts wait at a time.
+/// Long inputs are taken in pieces, so that few captures wait at a time.
 const PIECE: usize = 1 << 14;
 
 /// Samples in, frames out. What comes out does not depend on how the samples are chunked.
@@ -16,7 +16,7 @@ pub struct Receiver {
     finder: FrameFinder,
     demodulator: Demodulator,
     monitor: Monitor,
-    bursts: Vec<Burst>,
+    captures: Vec<Capture>,
 }
 
 impl Receiver {
@@ -28,7 +28,7 @@ impl Receiver {
             finder: FrameFinder::new(settings, &monitor),
             demodulator: Demodulator::new(settings, &monitor),
             monitor,
-            bursts: Vec::new(),
+            captures: Vec::new(),
         })
     }
 
@@ -45,19 +45,19 @@ impl Receiver {
     /// Appends each frame that these samples complete.
     pub fn process(&mut self, samples: &[Complex32], frames: &mut Vec<Reception>) {
         for piece in samples.chunks(PIECE) {
-            self.finder.process(piece, &mut self.bursts);
+            self.finder.process(piece, &mut self.captures);
             self.decode(frames);
         }
     }
 
     /// Ends the stream, and appends the frames that were still held.
     pub fn finish(mut self, frames: &mut Vec<Reception>) {
-        self.finder.finish(&mut self.bursts);
+        self.finder.finish(&mut self.captures);
         self.decode(frames);
     }
 
     fn decode(&mut self, frames: &mut Vec<Reception>) {
-        let decoded = self.bursts.drain(..).map(|burst| self.demodulator.process(burst));
+        let decoded = self.captures.drain(..).map(|capture| self.demodulator.process(capture));
         frames.extend(decoded.map(|reception| reception.deshape().deframe(&self.monitor)));
     }
 }

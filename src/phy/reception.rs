@@ -40,7 +40,7 @@ pub struct Reception {
     pub(crate) missed_before: u64,
     /// Before carrier recovery and equaliser, if the settings ask for them.
     pub(crate) samples: Option<Sampler>,
-    pub(crate) harms: FoundImpairments,
+    pub(crate) impairments: FoundImpairments,
     pub(crate) symptoms: Symptoms,
     pub(crate) taps: Vec<Tap>,
     pub(crate) symbols: Planar,
@@ -101,7 +101,7 @@ impl Reception {
 
     /// What the receiver found in it and removed.
     pub fn impairments(&self) -> FoundImpairments {
-        self.harms
+        self.impairments
     }
 
     /// How many frames it shows to have been sent before it and never found.

@@ -93,7 +93,7 @@ impl SnrMeter {
         );
         let variance = quality.kurtosis_variance;
         let measured = expected_kurtosis - quality.kurtosis;
-        // Bursts raise the kurtosis, and then it says nothing of clipping.
+        // Noise bursts raise the kurtosis, and then it says nothing of clipping.
         if measured > -CHANGED * variance.sqrt() && variance.is_finite() && !arrival.is_cut {
             let mode = arrival.mode.id();
             let mut next = Flattening { mode, expected_kurtosis, mean: measured, variance };

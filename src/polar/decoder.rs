@@ -16,7 +16,7 @@ pub struct Decision {
 #[derive(Default)]
 pub struct Decoder {
     /// Whether to try hard decisions and the min-sum rule first, which suffice well above threshold.
-    pub expects_ease: bool,
+    pub expects_strong_signal: bool,
     sc: sc::Memory,
     scl: scl::Memory,
 }
@@ -29,11 +29,11 @@ pub fn list_sizes(longest: usize) -> impl Iterator<Item = usize> {
 }
 
 /// −ln of a word's probability given its bits' LLRs, in nats.
-pub fn surprise(word: &Bits, llrs: &[f32], scratch: &mut Vec<f32>) -> f32 {
+pub fn surprisal(word: &Bits, llrs: &[f32], scratch: &mut Vec<f32>) -> f32 {
     llrs.clone_into(scratch);
     vectorised!({
         word.flip_signs(scratch);
-        kernels::surprise(scratch)
+        kernels::surprisal(scratch)
     })
 }
 
@@ -52,7 +52,7 @@ impl Decoder {
         mut check: impl FnMut(&Bits, &[f32]) -> bool,
     ) -> Decision {
         let passed = |word| Decision { word, passed: true };
-        if self.expects_ease {
+        if self.expects_strong_signal {
             if code.frozen_len < code.len / 16 {
                 let llrs = self.sc.channel(code.len);
                 let word = vectorised!(Bits::signs(llrs));

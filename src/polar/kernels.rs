@@ -117,7 +117,7 @@ pub fn least_magnitude(llrs: &[f32]) -> f32 {
 
 /// −ln P(word) = Σ ln(1 + e^−λ), where λ is each LLR with the sign that agrees with the word.
 #[inline(always)]
-pub fn surprise(agreeing_llrs: &[f32]) -> f32 {
+pub fn surprisal(agreeing_llrs: &[f32]) -> f32 {
     simd::sum(
         agreeing_llrs,
         #[inline(always)]

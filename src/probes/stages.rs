@@ -10,7 +10,7 @@ use crate::coding::{Decoder, Decoding, Effort};
 use crate::frame::{Feed, Packet, pattern};
 use crate::phy::demodulator::Demodulator;
 use crate::phy::{Monitor, Receiver, RxSettings, Transmitter, TxSettings};
-use crate::sync::{Burst, FrontEnd, Synchroniser};
+use crate::sync::{Capture, FrontEnd, Synchroniser};
 
 /// The frames that each job works through.
 pub const FRAMES: usize = 16;
@@ -75,12 +75,12 @@ pub fn receiver(tx: &TxSettings, impairments: &Impairments) -> Result<Vec<Job>> 
     let mut conditioned = Vec::new();
     front_end.process(&heard, &mut conditioned);
     let mut synchroniser = Synchroniser::new(rx.waveform, rx.search, Vec::new());
-    let mut bursts = Vec::new();
-    synchroniser.process(&conditioned, &mut bursts);
+    let mut captures = Vec::new();
+    synchroniser.process(&conditioned, &mut captures);
     let mut demodulator = Demodulator::new(&rx, &Monitor::default());
     let mut whole = Receiver::new(&rx)?;
     let mut frames = || -> Vec<_> {
-        bursts.iter().map(|burst| demodulator.process(burst.clone()).deshape()).collect()
+        captures.iter().map(|capture| demodulator.process(capture.clone()).deshape()).collect()
     };
     let [to_demap, to_decode, to_deshape, to_deframe] = [frames(), frames(), frames(), frames()];
     let chunks =
@@ -110,8 +110,8 @@ pub fn receiver(tx: &TxSettings, impairments: &Impairments) -> Result<Vec<Job>> 
             let effort = Effort { list: rx.list, to_the_end: false };
             decoder.finish(codec, &frame.symbols, effort, &mut Decoding::new(codec));
         }),
-        each("equaliser to decoder", bursts, move |burst: &Burst| {
-            demodulator.process(burst.clone())
+        each("equaliser to decoder", captures, move |capture: &Capture| {
+            demodulator.process(capture.clone())
         }),
         each("deshaper", to_deshape, |frame| frame.decoding.unshape(frame.mode().codec())),
         each("deframer", to_deframe, |frame| Packet::open(&frame.block, frame.mode().air())),

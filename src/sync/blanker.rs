@@ -1,4 +1,4 @@
-//! Repairs clicks: samples far above their neighbours, for a symbol or two at most.
+//! Interpolates over clicks: samples far above their neighbours, for a symbol or two at most.
 //!
 //! Here a click is still a few samples wide; behind any filter it would have tails. The samples hit
 //! are taken as missing. An autoregressive model a, from the Yule-Walker equations of the rest of
@@ -34,7 +34,7 @@ pub struct Surroundings {
 }
 
 /// Returns whether any click was found.
-pub fn repair(block: &mut [Complex32], around: &Surroundings) -> bool {
+pub fn interpolate_clicks(block: &mut [Complex32], around: &Surroundings) -> bool {
     let power = |x: &Complex32| (x - around.dc).norm_sqr();
     let level = |segment: &[Complex32]| {
         median(segment.iter().step_by(segment.len().div_ceil(JUDGED)).map(power))
@@ -90,13 +90,13 @@ fn interpolate(block: &mut [Complex32], gap: &[usize], kernel: &[Complex32]) {
     if gap.len() > MOST_MISSING || gap[0] < ORDER || gap[gap.len() - 1] + ORDER >= block.len() {
         return;
     }
-    let pull = |&i: &usize| {
+    let projection = |&i: &usize| {
         -(i - ORDER..=i + ORDER).map(|j| hermitian(kernel, i, j) * block[j]).sum::<Complex32>()
     };
-    let pulls: Vec<Complex32> = gap.iter().map(pull).collect();
+    let projections: Vec<Complex32> = gap.iter().map(projection).collect();
     let matrix =
         gap.iter().flat_map(|&i| gap.iter().map(move |&j| hermitian(kernel, i, j))).collect();
-    for (&i, change) in gap.iter().zip(solve_hermitian(matrix, &pulls).unwrap_or_default()) {
+    for (&i, change) in gap.iter().zip(solve_hermitian(matrix, &projections).unwrap_or_default()) {
         block[i] += change;
     }
 }
@@ -112,12 +112,12 @@ mod tests {
             Surroundings { dc: Complex32::ZERO, power_before: 1e-3, segment_len: 64, sps: 2.0 };
         let clean = Signal { noise_power: 1e-3, cfo: 0.1, ..Signal::gaussian(1000, 1) }.samples();
         for len in [110, 120, 2048] {
-            assert!(!repair(&mut clean[..len].to_vec(), &around), "{len}");
+            assert!(!interpolate_clicks(&mut clean[..len].to_vec(), &around), "{len}");
         }
         let mut block = clean[..2048].to_vec();
         let hit = [300, 777, 1500, 1501];
         hit.iter().for_each(|&n| block[n] += 30.0);
-        assert!(repair(&mut block, &around));
+        assert!(interpolate_clicks(&mut block, &around));
         let error: f32 = block.iter().zip(&clean).map(|(a, b)| (a - b).norm_sqr()).sum();
         // Zeroing them would leave 4.
         assert!(error < 0.15, "{error}");

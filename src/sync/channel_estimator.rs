@@ -161,7 +161,7 @@ impl ImpulseResponse {
             / self.at(0).norm_sqr().max(1e-12)
     }
 
-    /// The first [`HEAD_WINDOW`] symbols that a burst would hold if only its head were sent.
+    /// The first [`HEAD_WINDOW`] symbols that a capture would hold if only its head were sent.
     pub fn convolve(&self, head: &[Complex32; HEAD]) -> Polyphase {
         let head = Planar::from_samples(head);
         [0, 1].map(|phase| {
@@ -279,29 +279,29 @@ fn add_delayed(sums: &mut [f32], variances: &[f32], lag: isize, power: f32) {
 impl Residual {
     /// The share of the way to another residual at which the weighted error is least.
     fn best_step(&self, other: &Self) -> f32 {
-        let mut pull = 0.0;
+        let mut gradient = 0.0;
         let mut information = 0.0;
         for (errors, others) in self.errors.iter().zip(&other.errors) {
             for ((error, other), weight) in errors.iter().zip(others.iter()).zip(&self.weights) {
-                pull += weight * (error * (error - other).conj()).re;
+                gradient += weight * (error * (error - other).conj()).re;
                 information += weight * (error - other).norm_sqr();
             }
         }
-        pull / information
+        gradient / information
     }
 
     /// One step of Fisher scoring on N0, allowing for the taps that were fitted.
     fn noise_power(&self, training: &Training, assumed: f32, taps: usize, known: f32) -> f32 {
         let freedom = 1.0 / (1.0 - 0.8 * taps as f32 / known).max(0.4);
-        let mut pull = 0.0;
+        let mut gradient = 0.0;
         let mut information = 0.0;
         for k in training.rows.clone() {
             let power = 0.5 * (self.errors[0].get(k).norm_sqr() + self.errors[1].get(k).norm_sqr());
             let relative = self.weights[k] * assumed;
-            pull += relative * relative * (power * freedom - 1.0 / self.weights[k]);
+            gradient += relative * relative * (power * freedom - 1.0 / self.weights[k]);
             information += relative * relative;
         }
-        (assumed + pull / information).max(0.1 * assumed).max(1e-6)
+        (assumed + gradient / information).max(0.1 * assumed).max(1e-6)
     }
 
     /// The least-squares turn of the residual against the fitted signal, in radians a symbol.
@@ -312,9 +312,9 @@ impl Residual {
         let middle =
             rows().map(|k| k as f32 * weight(k)).sum::<f32>() / rows().map(weight).sum::<f32>();
         let turn = |k: usize| (self.errors[0].get(k) * fitted(k).conj()).im * self.weights[k];
-        let pull: f32 = rows().map(|k| (k as f32 - middle) * turn(k)).sum();
+        let gradient: f32 = rows().map(|k| (k as f32 - middle) * turn(k)).sum();
         let information: f32 = rows().map(|k| (k as f32 - middle).powi(2) * weight(k)).sum();
-        Some(pull / information).filter(|x| x.is_finite()).unwrap_or(0.0).clamp(-0.003, 0.003)
+        Some(gradient / information).filter(|x| x.is_finite()).unwrap_or(0.0).clamp(-0.003, 0.003)
     }
 }
 

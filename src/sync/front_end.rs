@@ -1,8 +1,8 @@
-//! Conditions samples in fixed blocks: repairs clicks and what is not a number, brings an extreme
+//! Conditions samples in fixed blocks: interpolates over clicks, zeroes what is not a number, brings an extreme
 //! level into range, and removes DC offset and IQ imbalance.
 //!
-//! There is no AGC, since no later stage depends on the level. A block that holds a burst teaches
-//! the estimators only from its quiet segments, so the burst spoils nothing that it does not hit.
+//! There is no AGC, since no later stage depends on the level. A block that holds a noise burst teaches
+//! the estimators only from its quiet segments, so the noise spoils nothing that it does not hit.
 
 use num_complex::Complex32;
 
@@ -26,7 +26,7 @@ const FULL_SCALE: std::ops::Range<f32> = 0.99..1.01;
 /// this many times a recent block's, or this many times less than the last one's.
 const PEAKY: f64 = 12.0;
 const UNSTEADY: f64 = 2.0;
-/// A segment with this many times the usual power holds a burst.
+/// A segment with this many times the usual power holds a noise burst.
 const BURST: f32 = 6.0;
 /// The peak of a Gaussian segment is about this many times its power.
 const CREST: f32 = 6.0;
@@ -88,7 +88,7 @@ impl FrontEnd {
     #[inline(always)]
     fn condition(&mut self, block: &mut [Complex32]) {
         let len = block.len();
-        let peak = repair(bytemuck::cast_slice_mut(block));
+        let peak = zero_non_finite(bytemuck::cast_slice_mut(block));
         if peak < f32::MIN_POSITIVE {
             block.fill(Complex32::ZERO);
             return self.survey.add(&[], len, 0.0, 0);
@@ -129,14 +129,14 @@ impl FrontEnd {
         self.recent_powers.iter().copied().fold(f32::MAX, f32::min)
     }
 
-    /// Repairs any clicks, and measures the segments that hold neither a burst nor digital silence.
+    /// Interpolates over any clicks, and measures the segments that hold neither a noise burst nor digital silence.
     #[inline(never)]
     fn quiet_moments(&mut self, block: &mut [Complex32]) -> Moments {
         let dc = self.dc_offset.value();
         let segment_len = self.block_len / SEGMENTS;
         let around =
             Surroundings { dc, power_before: self.recent_powers[0], segment_len, sps: self.sps };
-        self.survey.clicked_blocks += u64::from(blanker::repair(block, &around));
+        self.survey.clicked_blocks += u64::from(blanker::interpolate_clicks(block, &around));
         let segments = || block.chunks(segment_len);
         let power = |segment: &[Complex32]| {
             let is_silent = segment.iter().all(|x| *x == Complex32::ZERO);
@@ -159,7 +159,7 @@ impl FrontEnd {
 
 /// Sets infinities and NaN to zero, and returns the largest magnitude.
 #[inline(always)]
-fn repair(values: &mut [f32]) -> f32 {
+fn zero_non_finite(values: &mut [f32]) -> f32 {
     // Magnitudes order as their bits do, with infinity and NaN last.
     let peak = f32::from_bits(values.iter().fold(0, |peak, x| peak.max(x.abs().to_bits())));
     if peak.is_finite() {

@@ -218,7 +218,7 @@ impl HeadReader {
             .iter_mut()
             .for_each(|phase| phase.rotate((MARGIN + HEAD / 2) as f64, -f64::from(cfo), 0.0));
         lock.cfo += f64::from(cfo / TAU);
-        // The paths that were missed are noise too.
+        // Echoes that the fit missed count as noise.
         let noise_power = response.noise_power.max(0.05);
         let response = Response { blocks: &[response.paths], noise_power, prior_variance: 1.0 };
         let symbols = self.equaliser.equalise(&heard, None, &response).symbols;

@@ -43,7 +43,7 @@ pub struct SymbolClock {
     pub step: f64,
 }
 
-/// A burst's samples with its symbol times.
+/// A capture's samples with its symbol times.
 #[derive(Clone)]
 pub struct Sampler {
     pub baseband: Baseband,
@@ -53,7 +53,7 @@ pub struct Sampler {
 }
 
 impl Sampler {
-    /// The burst's symbols, taken `delay` symbols after the times of its own clock or a better one.
+    /// The capture's symbols, taken `delay` symbols after the times of its own clock or a better one.
     pub fn read(&self, clock: SymbolClock, delay: f64) -> Planar {
         let clock = SymbolClock { start: clock.start + delay * clock.step, ..clock };
         self.baseband.read(clock, self.count, self.gain)

@@ -101,7 +101,7 @@ impl PreambleDetector {
         }
         let mut energies = [floor; HOP / GROUP];
         for (energy, reach) in energies.iter_mut().zip(groups.windows(TEMPLATE / GROUP + 1)) {
-            // The template's ends may reach into the outer groups. Where a burst meets silence,
+            // The template's ends may reach into the outer groups. Where a signal meets silence,
             // what they find there would look like a match and crowd out the real one.
             let ends = 0.5 * reach[0] + reach[TEMPLATE / GROUP];
             *energy += reach[1..TEMPLATE / GROUP].iter().sum::<f32>().max(ends);

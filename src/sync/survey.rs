@@ -19,7 +19,7 @@ pub struct Survey {
     /// Σ |x|² without DC, where full scale is 1.
     pub energy: f64,
     pub recent_power: f64,
-    /// The blocks in which the front end repaired clicks.
+    /// The blocks in which the front end interpolated over clicks.
     pub clicked_blocks: u64,
     /// The power of the DC offset that it removes at present, where full scale is 1.
     pub dc_power: f64,

@@ -1,4 +1,4 @@
-//! Frame synchronisation: cuts a stream into bursts.
+//! Frame synchronisation: cuts a stream into captures.
 //!
 //! After a frame it looks straight at where the next should be. If none is there, it searches
 //! again from just after the last header, so a frame that began early (after lost samples, or from
@@ -19,7 +19,7 @@ use super::preamble::{HOP, WINDOW};
 use super::recovery::SPAN;
 use super::timing::{Expected, MAX_CLOCK_ERROR, Timing, TimingEstimator};
 use super::tuning::{Afc, StationPicker};
-use super::{Arrival, Burst, MARGIN};
+use super::{Arrival, Capture, MARGIN};
 use crate::constellation::Design;
 use crate::frame::layout::{HEAD, frame_symbols};
 use crate::frame::{Mode, Pilots, Waveform};
@@ -156,11 +156,11 @@ impl Synchroniser {
     }
 
     /// Takes the result of that work, and appends the frames that waited for it.
-    pub fn resume(&mut self, derived: Derived, bursts: &mut Vec<Burst>) {
+    pub fn resume(&mut self, derived: Derived, captures: &mut Vec<Capture>) {
         self.modes.insert(derived);
         if let State::Deriving(head) = self.state {
             self.state = self.admit(head);
-            self.advance(bursts);
+            self.advance(captures);
         }
     }
 
@@ -170,28 +170,30 @@ impl Synchroniser {
     }
 
     /// Appends every frame that is complete.
-    pub fn process(&mut self, input: &[Complex32], bursts: &mut Vec<Burst>) {
-        let Some(mut search) = self.wide_search.take() else { return self.convert(input, bursts) };
+    pub fn process(&mut self, input: &[Complex32], captures: &mut Vec<Capture>) {
+        let Some(mut search) = self.wide_search.take() else {
+            return self.convert(input, captures);
+        };
         search.coarse.push(input);
-        while search.coarse.is_ready() && self.search_block(&mut search, bursts) {}
+        while search.coarse.is_ready() && self.search_block(&mut search, captures) {}
         self.wide_search = Some(search);
     }
 
     /// Appends the frames that were still held, and any that was cut off.
-    pub fn finish(&mut self, bursts: &mut Vec<Burst>) {
+    pub fn finish(&mut self, captures: &mut Vec<Capture>) {
         if let Some(mut search) = self.wide_search.take() {
-            while self.search_block(&mut search, bursts) {}
+            while self.search_block(&mut search, captures) {}
         }
         self.down_converter.finish(&mut self.samples);
         self.end = self.origin + self.samples.len() as f64;
         while self.origin + (self.oldest() as f64) < self.end {
             self.samples.resize(self.samples.len() + WINDOW, Complex32::ZERO);
-            self.advance(bursts);
+            self.advance(captures);
         }
     }
 
     /// Tunes to the next block of a wide search and converts it, if there is one.
-    fn search_block(&mut self, search: &mut WideSearch, bursts: &mut Vec<Burst>) -> bool {
+    fn search_block(&mut self, search: &mut WideSearch, captures: &mut Vec<Capture>) -> bool {
         let Some(block) = search.coarse.next(matches!(self.state, State::Searching { .. })) else {
             return false;
         };
@@ -200,11 +202,11 @@ impl Synchroniser {
         {
             self.retune(centre);
         }
-        self.convert(&block.ahead[..block.len], bursts);
+        self.convert(&block.ahead[..block.len], captures);
         true
     }
 
-    fn convert(&mut self, mut input: &[Complex32], bursts: &mut Vec<Burst>) {
+    fn convert(&mut self, mut input: &[Complex32], captures: &mut Vec<Capture>) {
         while !input.is_empty() {
             if self.until_afc == 0 {
                 self.until_afc = (Afc::BLOCK_SYMBOLS * self.waveform.sps) as usize;
@@ -214,7 +216,7 @@ impl Synchroniser {
             (now, input) = input.split_at(input.len().min(self.until_afc));
             self.until_afc -= now.len();
             self.down_converter.process(now, &mut self.samples);
-            self.advance(bursts);
+            self.advance(captures);
         }
     }
 
@@ -265,27 +267,28 @@ impl Synchroniser {
         }
     }
 
-    fn advance(&mut self, bursts: &mut Vec<Burst>) {
+    fn advance(&mut self, captures: &mut Vec<Capture>) {
         while self.needed() <= self.samples.len() {
             self.state = match std::mem::replace(
                 &mut self.state,
                 State::Searching { from: 0, missed: None },
             ) {
-                State::Searching { from, missed } => self.search(from, missed, bursts),
+                State::Searching { from, missed } => self.search(from, missed, captures),
                 State::Expecting { frame, resume } => {
                     match self.acquirer.expect(&self.samples, frame.head.lock) {
                         Some(head) => self.admit(head),
                         None => State::Searching { from: resume, missed: Some(frame) },
                     }
                 }
-                State::Collecting(frame) => self.collect(frame, true, bursts),
+                State::Collecting(frame) => self.collect(frame, true, captures),
                 waiting @ State::Deriving(_) => waiting,
             };
             self.forget();
         }
     }
 
-    /// Drops spent samples. When is a matter of the state alone, since it moves the rounding of times.
+    /// Drops spent samples. The moment depends on the state and not on the chunking, since dropping
+    /// them changes how times are rounded.
     fn forget(&mut self) {
         let spent = self.spent();
         if spent < 1 << 16 || matches!(self.state, State::Expecting { .. }) {
@@ -299,7 +302,7 @@ impl Synchroniser {
         self.origin += spent as f64;
     }
 
-    fn search(&mut self, from: usize, missed: Option<Frame>, bursts: &mut Vec<Burst>) -> State {
+    fn search(&mut self, from: usize, missed: Option<Frame>, captures: &mut Vec<Capture>) -> State {
         self.previous = None;
         let step = self.step;
         let due = |frame: &Frame| frame.head.lock.sample + step * frame.symbols() as f64;
@@ -314,7 +317,7 @@ impl Synchroniser {
             && frame.end() <= from + SEARCH_REACH
         {
             frame.head.lock.cfo = 0.5 * (frame.head.lock.cfo + head.lock.cfo);
-            self.collect(frame, false, bursts);
+            self.collect(frame, false, captures);
         }
         self.admit(head)
     }
@@ -336,7 +339,12 @@ impl Synchroniser {
         }
     }
 
-    fn collect(&mut self, mut frame: Frame, is_head_heard: bool, bursts: &mut Vec<Burst>) -> State {
+    fn collect(
+        &mut self,
+        mut frame: Frame,
+        is_head_heard: bool,
+        captures: &mut Vec<Capture>,
+    ) -> State {
         let lock = frame.head.lock;
         let symbols = frame.symbols();
         let expected =
@@ -381,7 +389,7 @@ impl Synchroniser {
             is_cut: self.origin + next - 2.0 * clock.step > self.end,
         };
         self.found += 1;
-        bursts.push(Burst {
+        captures.push(Capture {
             arrival,
             header: frame.head.header,
             sampler,

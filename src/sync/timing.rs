@@ -98,7 +98,7 @@ impl TimingEstimator {
                 .map_or(1.0, |mask| mask.gain(bin) * mask.gain(bin + SEGMENT / 2));
         }
 
-        // A segment that a burst hit counts for less.
+        // A segment that impulsive noise hit counts for less.
         let usual = 2.0 * median(segments.iter().map(|segment| segment.power)) + f32::MIN_POSITIVE;
         let parts = |segment: &Segment| {
             let scale = (usual / segment.power).min(1.0).powi(2) / usual;

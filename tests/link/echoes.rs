@@ -65,7 +65,7 @@ fn echoes_that_mislead_the_blind_estimators_are_equalised() {
     check("pb-5", FrameLength::Short, 23.2, peaky);
 }
 
-/// The search for harms in a lost frame finds false ones, which must not count against its SNR.
+/// The search for impairments in a lost frame finds false ones, which must not count against its SNR.
 #[test]
 fn frames_lost_to_a_later_echo_show_the_snr_that_it_leaves() {
     let tx = settings("pb-4", FrameLength::Normal);

@@ -10,13 +10,13 @@ use crate::support::*;
 
 const FRAMES: usize = 4;
 
-fn arrivals(tx: &TxSettings, margin_db: f64, harm: impl Fn(&mut Impairments)) -> usize {
+fn arrivals(tx: &TxSettings, margin_db: f64, impairment: impl Fn(&mut Impairments)) -> usize {
     let mut tx = tx.clone();
     let mut link = above(&tx, Profile::Usrp, margin_db);
     tx.waveform.sps = 4.0;
     // A converter that is set for the signal alone would clip the interference.
     link.adc_bits = None;
-    harm(&mut link);
+    impairment(&mut link);
     survivors(&tx, &link, FRAMES).len()
 }
 
@@ -40,14 +40,19 @@ fn iteration_fills_in_what_is_blanked() {
 
 #[test]
 fn clicks_carriers_and_neighbours_cost_both_formats_under_a_decibel() {
-    let harms: [fn(&mut Impairments); 4] = [
+    let impairments: [fn(&mut Impairments); 4] = [
         |link| link.impulses = Some(Impulses::new(24.0, 1900.0)),
         |link| link.interferers = vec![Interferer::carrier(-0.31, 6.0)],
         |link| link.interferers = vec![Interferer::carrier(0.74, 30.0)],
         |link| link.interferers = vec![Interferer::neighbour(-1.35, 25.0, 1.2)],
     ];
     for tx in [settings("pb-4", FrameLength::Normal), spread("pb-4", FrameLength::Normal)] {
-        assert_eq!(harms.map(|harm| arrivals(&tx, 1.0, harm)), [FRAMES; 4], "{:?}", tx.mode);
+        assert_eq!(
+            impairments.map(|impairment| arrivals(&tx, 1.0, impairment)),
+            [FRAMES; 4],
+            "{:?}",
+            tx.mode
+        );
     }
 }
 

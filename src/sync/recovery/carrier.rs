@@ -44,7 +44,7 @@ pub struct Carrier {
 /// Σ w·(u − m)·m* and Σ w·|m|² over a span.
 #[derive(Clone, Copy, Default)]
 pub struct SpanSums {
-    pull: Complex32,
+    gradient: Complex32,
     gain_weight: f32,
     phase_weight: f32,
 }
@@ -60,12 +60,12 @@ impl SpanSums {
             let mut terms = [[0.0; SPAN]; 3];
             for i in 0..SPAN {
                 let mean = Complex32::new(m_re[i], m_im[i]);
-                let pull = (Complex32::new(u_re[i], u_im[i]) - mean) * mean.conj() * weights[i];
-                terms[0][i] = pull.re;
-                terms[1][i] = pull.im;
+                let gradient = (Complex32::new(u_re[i], u_im[i]) - mean) * mean.conj() * weights[i];
+                terms[0][i] = gradient.re;
+                terms[1][i] = gradient.im;
                 terms[2][i] = mean.norm_sqr() * weights[i];
             }
-            sum.pull = Complex32::new(simd::sum(&terms[0], |x| x), simd::sum(&terms[1], |x| x));
+            sum.gradient = Complex32::new(simd::sum(&terms[0], |x| x), simd::sum(&terms[1], |x| x));
             sum.phase_weight = simd::sum(&terms[2], |x| x);
             sum.gain_weight = sum.phase_weight;
         });
@@ -73,23 +73,24 @@ impl SpanSums {
     }
 
     pub fn keep_phase_only(&mut self) {
-        self.pull.re = 0.0;
+        self.gradient.re = 0.0;
         self.gain_weight = 0.0;
     }
 
     /// For unspread data in noise of this power.
     pub fn of_scores(data: &Extrinsic, noise_power: f32, map: &FrameMap) -> Vec<Self> {
         let mut sums = vec![Self::default(); map.len / SPAN];
-        // In less noise than the tables reach, the slopes are steeper than their scatter says.
+        // Below the least noise that the denoiser's tables cover, the scores must be scaled up.
         let scale = (0.8 * data.noise_power / noise_power).max(1.0);
         let usual = data.scores.iter().map(|score| score.squares).sum::<Complex32>()
             / data.scores.len() as f32;
         let firsts = map.data_runs().flat_map(|run| run.step_by(Score::SYMBOLS));
         for (first, score) in firsts.zip(&data.scores) {
-            // Half from its own squares, so that one symbol at the rim makes no jump.
+            // The weight averages this group's squared scores with the frame's, so that one outer
+            // point cannot make the track jump.
             let weight = (score.squares + usual) * (scale * scale / 4.0);
             sums[(first + Score::SYMBOLS / 2) / SPAN].add(Self {
-                pull: score.sum * (scale / 2.0),
+                gradient: score.sum * (scale / 2.0),
                 gain_weight: weight.re,
                 phase_weight: weight.im,
             });
@@ -98,7 +99,7 @@ impl SpanSums {
     }
 
     fn add(&mut self, other: Self) {
-        self.pull += other.pull;
+        self.gradient += other.gradient;
         self.gain_weight += other.gain_weight;
         self.phase_weight += other.phase_weight;
     }
@@ -158,19 +159,20 @@ impl Carrier {
             let own = SpanSums::total(gains.iter().map(|gain| self.sums_of(gain)));
             // An amplifier that clips the data's peaks leaves the steady known symbols larger.
             let excess = of_data.map_or(0.0, |data| {
-                let excess = own.pull.re / own.gain_weight - data.pull.re / data.gain_weight;
+                let excess =
+                    own.gradient.re / own.gain_weight - data.gradient.re / data.gain_weight;
                 let variance = 0.5 / own.gain_weight + 0.5 / data.gain_weight;
                 if excess * excess > SIGNIFICANT * variance { excess } else { 0.0 }
             });
             for gain in gains {
                 let mut sum = self.sums_of(gain);
-                sum.pull -= excess * sum.gain_weight;
+                sum.gradient -= excess * sum.gain_weight;
                 sums[gain.at / SPAN].add(sum);
             }
         }
         for (span, sum) in sums.iter().enumerate() {
-            self.logs.re[span] += sum.pull.re / sum.gain_weight.max(1e-9);
-            self.logs.im[span] += sum.pull.im / sum.phase_weight.max(1e-9);
+            self.logs.re[span] += sum.gradient.re / sum.gain_weight.max(1e-9);
+            self.logs.im[span] += sum.gradient.im / sum.phase_weight.max(1e-9);
         }
         let weights = |weight: fn(&SpanSums) -> f32| -> Vec<f32> {
             sums.iter().map(|sum| 2.0 * weight(sum)).collect()
@@ -187,8 +189,8 @@ impl Carrier {
     fn sums_of(&self, known: &Gain) -> SpanSums {
         let gain = self.gains[known.at / SPAN];
         let weight = known.weight * gain.norm_sqr();
-        let pull = (known.value / gain - 1.0) * weight;
-        SpanSums { pull, gain_weight: weight, phase_weight: weight }
+        let gradient = (known.value / gain - 1.0) * weight;
+        SpanSums { gradient, gain_weight: weight, phase_weight: weight }
     }
 
     fn unwrap(&mut self) {

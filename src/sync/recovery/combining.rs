@@ -1,4 +1,4 @@
-//! Gives each symbol its [weight](super::weighting), fills in the holes, and gathers the data.
+//! Gives each symbol its [weight](super::weighting), fills in the erasures, and gathers the data.
 
 use num_complex::Complex32;
 
@@ -8,8 +8,8 @@ use crate::simd;
 
 /// A frame whose gain varies by more than this ratio of powers is weighted by it.
 const FADING: f32 = 1.5;
-/// Until a level is known, holes of more than this share of the noise are not filled in: their
-/// strongest ghost falls on themselves.
+/// Until a level is known, erasures with more than this share of the noise power are not filled in
+/// from the prior, because the denoiser's intermodulation is strongest on the erased symbols.
 const UNFILLABLE: f32 = 0.5;
 
 impl Recovery<'_> {
@@ -22,10 +22,10 @@ impl Recovery<'_> {
         let mut weights = std::mem::take(&mut self.weights);
         weights.resize(self.map.len, 0.0);
         let frame = self.map.frame();
-        self.harms.blanked = 0.0;
+        self.impairments.blanked = 0.0;
         self.unblanked.clear();
-        self.hole_power = 0.0;
-        if self.suspects.bursts && self.map.is_spread {
+        self.erasure_power = 0.0;
+        if self.hypotheses.impulses && self.map.is_spread {
             let mut variances = prior.variances(&self.map);
             for (span, &gain) in variances.chunks_mut(SPAN).zip(self.carrier.gains()) {
                 let noise = self.span_noise(gain);
@@ -36,7 +36,7 @@ impl Recovery<'_> {
             weighting::mark_silences(self.latest(), frame.start, &mut powers);
             let usual = variances.clone();
             if weighting::add_interference(&powers, &mut variances[frame.clone()]).is_some() {
-                weighting::drop_ghosts(
+                weighting::keep_intermodulated(
                     self.latest(),
                     &prior.variances(&self.map),
                     &usual,
@@ -44,9 +44,9 @@ impl Recovery<'_> {
                 );
                 self.unblanked.extend(usual.iter().zip(&variances).map(|(a, b)| a / b));
                 let lost = simd::sum(&self.unblanked, |share| 1.0 - share);
-                self.harms.blanked = lost / frame.len() as f32;
-                let holes = usual.iter().zip(&variances).map(|(a, b)| (b - a).min(1.0));
-                self.hole_power = holes.sum::<f32>() / frame.len() as f32;
+                self.impairments.blanked = lost / frame.len() as f32;
+                let erasures = usual.iter().zip(&variances).map(|(a, b)| (b - a).min(1.0));
+                self.erasure_power = erasures.sum::<f32>() / frame.len() as f32;
             }
             weights
                 .iter_mut()
@@ -74,32 +74,33 @@ impl Recovery<'_> {
         let fades = noises().fold(0.0, f32::max) > FADING * mean_noise;
         let prior = self.prior.take();
         let variance = self.filler(prior.as_ref()).map_or(1.0, |prior| prior.variance);
-        self.noise_power = mean_noise + self.harms.excised * variance;
-        let is_weighed = self.map.is_spread && (fades || self.suspects.bursts);
+        self.noise_power = mean_noise + self.impairments.excised * variance;
+        let is_weighed = self.map.is_spread && (fades || self.hypotheses.impulses);
         let weighed = is_weighed.then(|| self.weigh_in_time(prior.as_ref(), fades)).flatten();
         self.prior = prior;
-        let symbols = weighed.as_ref().or(self.repaired.as_ref()).unwrap_or(&self.equalised);
+        let symbols = weighed.as_ref().or(self.cleaned.as_ref()).unwrap_or(&self.equalised);
         self.map.gather(symbols, &mut self.data, &mut self.tools.spreader);
     }
 
-    /// The symbols with their holes filled in, and their noise power, if any need weighing.
+    /// The symbols with their erasures filled in, and their noise power, if any need weighing.
     fn weigh_in_time(&mut self, prior: Option<&Prior>, fades: bool) -> Option<Planar> {
         let is_unfillable =
-            self.known_levels == 0 && self.hole_power > UNFILLABLE * self.known.noise_power;
+            self.known_levels == 0 && self.erasure_power > UNFILLABLE * self.known.noise_power;
         let known_only;
         let mut least_noise = 0.3 * self.known.noise_power;
         let filler = match prior {
             Some(prior) if !is_unfillable => prior,
             _ => {
-                // Only a prior shows a faint burst or a short mute, so what it showed is kept.
-                let blanked = self.harms.blanked;
+                // Weak impulsive noise and short dropouts show only against a prior, so the share
+                // that was blanked with the prior is kept.
+                let blanked = self.impairments.blanked;
                 if prior.is_some() {
-                    self.noise_power += self.hole_power;
+                    self.noise_power += self.erasure_power;
                     least_noise = self.noise_power;
                 }
                 known_only = Prior::of_known(&self.map);
                 self.weigh(&known_only);
-                self.harms.blanked = self.harms.blanked.max(blanked);
+                self.impairments.blanked = self.impairments.blanked.max(blanked);
                 &known_only
             }
         };

@@ -44,29 +44,30 @@ pub struct Row {
 
 impl LeakAndImage {
     pub fn estimate(rows: impl Iterator<Item = Row>) -> Self {
-        let mut pulls = Self::default();
+        let mut gradients = Self::default();
         let mut total = 1e-9;
         let mut sum = Complex32::ZERO;
         let mut energy = 1e-9;
         for Row { heard, mean, weight } in rows {
-            pulls.leak += (heard - mean) * weight;
-            pulls.image += (heard - mean) * mean * weight;
+            gradients.leak += (heard - mean) * weight;
+            gradients.image += (heard - mean) * mean * weight;
             total += weight;
             sum += mean * weight;
             energy += mean.norm_sqr() * weight;
         }
-        // Each is fitted to what the other leaves, since a few hundred symbols have a mean.
-        let significant = |pull: Complex32, weight: f32| {
-            let is_there = weight > 0.0 && pull.norm_sqr() > SIGNIFICANT * weight;
-            if is_there { pull / weight } else { Complex32::ZERO }
+        // Leak and image are each fitted to the other's residual, since over a few hundred symbols
+        // their regressors are not orthogonal.
+        let significant = |gradient: Complex32, weight: f32| {
+            let is_there = weight > 0.0 && gradient.norm_sqr() > SIGNIFICANT * weight;
+            if is_there { gradient / weight } else { Complex32::ZERO }
         };
         Self {
             leak: significant(
-                pulls.leak - pulls.image * (sum.conj() / energy),
+                gradients.leak - gradients.image * (sum.conj() / energy),
                 total - (sum / energy * sum.conj()).re,
             ),
             image: significant(
-                pulls.image - pulls.leak * (sum / total),
+                gradients.image - gradients.leak * (sum / total),
                 energy - (sum / total * sum.conj()).re,
             ),
         }
@@ -102,16 +103,16 @@ pub fn expand(symbols: &mut Planar, prior: &Prior, weights: &[f32], rolloff: f64
     }
     let residual = symbols.minus(&prior.means);
     let mut gram = Vec::new();
-    let mut pulls = Vec::new();
+    let mut gradients = Vec::new();
     for row in regressors.iter().map(weighed) {
         gram.extend(regressors.iter().map(|column| column.correlate(0, &row, 0, len)));
-        pulls.push(residual.correlate(0, &row, 0, len));
+        gradients.push(residual.correlate(0, &row, 0, len));
     }
     // A ridge holds back the ramps that few peaks reach: their slopes are expected to be below 1.
     (0..KNEES.len()).for_each(|i| gram[i * KNEES.len() + i] += 2.0);
-    let slopes = solve_hermitian(gram, &pulls)?;
-    let explained: f32 = slopes.iter().zip(&pulls).map(|(a, b)| (a * b.conj()).re).sum();
-    // m holds only this share of x.
+    let slopes = solve_hermitian(gram, &gradients)?;
+    let explained: f32 = slopes.iter().zip(&gradients).map(|(a, b)| (a * b.conj()).re).sum();
+    // The prior mean m is the symbol x shrunk by this factor, plus an error.
     let share = 1.0 - prior.variance;
     if explained < SIGNIFICANT_COMPRESSION || share < 0.05 {
         return None;

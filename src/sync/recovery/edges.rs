@@ -1,7 +1,7 @@
-//! Closes a burst's two ends, for an equaliser that reaches past them.
+//! Closes a capture's two ends, for an equaliser that reaches past them.
 //!
-//! The equaliser takes a burst for the whole of a convolution y = h∗x. But the burst is cut out of a
-//! stream, and the cuts would ring on into the data. A head lies at each end, so what the burst
+//! The equaliser takes a capture for the whole of a convolution y = h∗x. But it is cut out of a
+//! stream, and the cuts would ring on into the data. A head lies at each end, so what the capture
 //! would hold if nothing lay beyond the heads is known: it is h∗head.
 
 use num_complex::Complex32;

@@ -95,7 +95,7 @@ impl KnownGains {
         let mut noise_power = quiet().sum::<f32>() / quiet().count().max(1) as f32;
         let mut pilot_noises = outlier_powers(&pilots, noise_power);
         if pilot_noises.iter().any(|&noise| noise > 0.0) {
-            // Inside a long burst, a pilot may lie near its neighbour by chance.
+            // Inside a long noise burst, a pilot may lie near its neighbour by chance.
             let power = |gain: &Gain| {
                 let around = gain.at - SPAN / 2..gain.at + SPAN / 2;
                 symbols.energy(around) / SPAN as f32 * track(gain.at / SPAN).norm_sqr()
@@ -138,7 +138,7 @@ impl KnownGains {
         if self.pilots.len() < ENOUGH_PILOTS {
             return steady.rotation;
         }
-        // A drift that matters leaves the sum well short of what the magnitudes allow.
+        // Drift is sought only if the gains add up to much less than the sum of their magnitudes.
         let aligned = |gain: &Gain| gain.value.norm() * gain.weight;
         if steady.sum > 0.93 * self.iter().map(aligned).sum::<f32>() {
             return steady.rotation;

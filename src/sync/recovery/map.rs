@@ -1,4 +1,4 @@
-//! Which symbols of a burst are known, and how its data go to and from their places.
+//! Which symbols of a capture are known, and how its data go to and from their places.
 
 use std::ops::Range;
 
@@ -9,9 +9,9 @@ use crate::frame::Pilots;
 use crate::frame::layout::{self, DATA_RUN, HEAD, PILOTS, QUARTER_TURNS, run_spacing};
 use crate::frame::spreading::Spreader;
 use crate::simd::vectorised;
-use crate::sync::{Burst, MARGIN};
+use crate::sync::{Capture, MARGIN};
 
-/// A known symbol, and its index in the burst.
+/// A known symbol, and its index in the capture.
 #[derive(Clone, Copy)]
 pub struct Known {
     pub at: usize,
@@ -24,18 +24,18 @@ pub struct FrameMap {
     pub pilots: Pilots,
     pub runs: usize,
     pub is_spread: bool,
-    /// The symbols of the burst, margins included.
+    /// The symbols of the capture, margins included.
     pub len: usize,
 }
 
 impl FrameMap {
-    pub fn new(burst: &Burst) -> Self {
+    pub fn new(capture: &Capture) -> Self {
         Self {
-            head: burst.is_head_heard.then(|| layout::head(burst.header)),
-            pilots: burst.arrival.pilots,
-            runs: burst.arrival.mode.length().symbols() / DATA_RUN,
-            is_spread: burst.arrival.mode.air().is_spread(),
-            len: burst.sampler.count,
+            head: capture.is_head_heard.then(|| layout::head(capture.header)),
+            pilots: capture.arrival.pilots,
+            runs: capture.arrival.mode.length().symbols() / DATA_RUN,
+            is_spread: capture.arrival.mode.air().is_spread(),
+            len: capture.sampler.count,
         }
     }
 
@@ -48,9 +48,9 @@ impl FrameMap {
         runs.zip(PILOTS.iter()).map(|(run, &symbol)| Known { at: run.end, symbol })
     }
 
-    /// The median squared error of the pilots in a burst.
-    pub fn pilot_miss(&self, burst: &Planar) -> f32 {
-        median(self.pilots().map(|pilot| (burst.get(pilot.at) - pilot.symbol).norm_sqr()))
+    /// The median squared error of the pilots in a capture.
+    pub fn pilot_miss(&self, capture: &Planar) -> f32 {
+        median(self.pilots().map(|pilot| (capture.get(pilot.at) - pilot.symbol).norm_sqr()))
     }
 
     pub fn known(&self) -> impl Iterator<Item = Known> {
@@ -62,31 +62,31 @@ impl FrameMap {
         starts.map(|start| start..start + DATA_RUN)
     }
 
-    /// The burst without its margins.
+    /// The capture without its margins.
     pub fn frame(&self) -> Range<usize> {
         MARGIN..MARGIN + HEAD + self.runs * run_spacing(self.pilots)
     }
 
-    /// Takes the data out of a burst, as the mapper gave them.
-    pub fn gather(&self, burst: &Planar, data: &mut Planar, spreader: &mut Spreader) {
+    /// Takes the data out of a capture, as the mapper gave them.
+    pub fn gather(&self, capture: &Planar, data: &mut Planar, spreader: &mut Spreader) {
         data.resize(self.runs * DATA_RUN);
         let turns = self.turns(-1.0);
         vectorised!(for (run, places) in self.data_runs().enumerate() {
-            turn_run(burst, places.start, &turns, data, run * DATA_RUN);
+            turn_run(capture, places.start, &turns, data, run * DATA_RUN);
         });
         if self.is_spread {
             spreader.despread(data);
         }
     }
 
-    /// Puts data, which it spoils, in their places in a burst.
-    pub fn scatter(&self, data: &mut Planar, burst: &mut Planar, spreader: &mut Spreader) {
+    /// Puts data in their places in a capture. `data` is overwritten on the way.
+    pub fn scatter(&self, data: &mut Planar, capture: &mut Planar, spreader: &mut Spreader) {
         if self.is_spread {
             spreader.spread(data);
         }
         let turns = self.turns(1.0);
         vectorised!(for (run, places) in self.data_runs().enumerate() {
-            turn_run(data, run * DATA_RUN, &turns, burst, places.start);
+            turn_run(data, run * DATA_RUN, &turns, capture, places.start);
         });
     }
 

@@ -1,4 +1,4 @@
-//! From one burst to the symbols that its mapper gave, as nearly as they can be had.
+//! From one capture to the symbols that its mapper gave, as nearly as they can be had.
 //!
 //! The model of a frame is
 //!
@@ -11,22 +11,22 @@
 //! pilots, every estimate is made again from those, and what was blanked or notched is filled in
 //! from them. The two sides pass each other only extrinsic values, as in J. Ma and L. Ping,
 //! "Orthogonal AMP", IEEE Access, 2017. Only the carrier is estimated for every frame; the other
-//! steps run when the head shows a need, or when they are among the [`Suspects`].
+//! steps run when the head shows a need, or when they are among the [`Hypotheses`].
 
 #[cfg(test)]
 mod bench;
+mod cancelling;
 mod carrier;
 mod combining;
 mod distortion;
 mod edges;
-mod harms;
+mod impairments;
 mod known;
 mod map;
 mod multipath;
 mod pilotless;
 mod prior;
 mod quality;
-mod repair;
 mod retiming;
 mod smoother;
 mod start;
@@ -37,7 +37,7 @@ mod weighting;
 use num_complex::Complex32;
 
 use self::carrier::{Carrier, SpanSums};
-pub use self::harms::{FoundImpairments, Suspects};
+pub use self::impairments::{FoundImpairments, Hypotheses};
 use self::known::KnownGains;
 use self::map::FrameMap;
 use self::multipath::Multipath;
@@ -45,7 +45,7 @@ use self::pilotless::Pilotless;
 use self::prior::Prior;
 use self::quality::HeadBasis;
 pub use self::quality::Quality;
-use super::Burst;
+use super::Capture;
 use super::channel_estimator::{EchoDetector, ImpulseResponse, Path, Training};
 use super::equaliser::Equaliser;
 use super::matched_filter::SymbolClock;
@@ -58,9 +58,9 @@ use crate::simd;
 pub const SPAN: usize = 32;
 /// Echoes with less than this share of the noise that a mode tolerates are left alone.
 const NEGLIGIBLE_ECHOES: f32 = 0.01;
-/// The error of what is filled in has [ghosts](weighting::drop_ghosts) that matter from this share
-/// of the noise.
-const GHOSTLY: f32 = 0.02;
+/// Once the error of the filled-in symbols has this share of the noise power, the denoiser's
+/// [intermodulation](weighting::keep_intermodulated) matters.
+const INTERMODULATION_MATTERS: f32 = 0.02;
 /// Paths are held still if following them makes the pilots' error this many times as large.
 const DIVERGED: f32 = 3.0;
 
@@ -89,9 +89,9 @@ impl Tools {
 
 /// One frame's estimates so far.
 pub struct Recovery<'a> {
-    burst: &'a Burst,
+    capture: &'a Capture,
     tools: &'a mut Tools,
-    suspects: Suspects,
+    hypotheses: Hypotheses,
     map: FrameMap,
     clock: SymbolClock,
     /// What was taken off besides the synchroniser's CFO and the track.
@@ -99,30 +99,30 @@ pub struct Recovery<'a> {
     carrier: Carrier,
     known: KnownGains,
     multipath: Option<Multipath>,
-    /// The burst with carrier and echoes removed, and the equaliser's figure for its noise.
+    /// The capture with carrier and echoes removed, and the equaliser's figure for its noise.
     equalised: Planar,
     equaliser_noise: f32,
-    /// The pilots' error in it when the paths were last taken to be still.
+    /// The pilots' error in `equalised` when the paths were last taken to be still.
     still_miss: f32,
     /// The same with tones and the sender's faults removed too, if there are any.
-    repaired: Option<Planar>,
-    /// What the denoiser last said.
+    cleaned: Option<Planar>,
+    /// The denoiser's latest estimate of the symbols.
     prior: Option<Prior>,
     /// The inverse variance of each data symbol about its prior mean, and zero elsewhere.
     weights: Vec<f32>,
-    /// The share of each symbol's weight that bursts leave it; empty if there are none.
+    /// The share of each symbol's weight that impulsive noise leaves it; empty if there is none.
     unblanked: Vec<f32>,
-    /// The mean power of the error that they cause, if nothing is filled in.
-    hole_power: f32,
+    /// The mean power of the erasures' error, if nothing is filled in.
+    erasure_power: f32,
     has_sought_paths: bool,
     data: Planar,
     noise_power: f32,
     /// How many steps from that noise power the best denoiser lay.
     denoiser_offset: i32,
-    /// The levels that it was given.
+    /// The decoded levels that the denoiser was given.
     known_levels: usize,
     last_residual_power: f32,
-    pub harms: FoundImpairments,
+    pub impairments: FoundImpairments,
 }
 
 impl Recovery<'_> {
@@ -167,7 +167,7 @@ impl Recovery<'_> {
     pub fn iterate(&mut self, labels: &[u16], levels: usize, is_patient: bool) -> f32 {
         let (mut means, extrinsic) = self.denoise(labels, levels, is_patient);
         let progress = extrinsic.residual_power / self.last_residual_power;
-        // True labels always bring the estimates nearer.
+        // Correct labels always lower the residual, so a rise means that the decoded levels are wrong.
         if !progress.is_finite() || levels > 0 && progress > 1.1 {
             return progress;
         }
@@ -183,20 +183,20 @@ impl Recovery<'_> {
             true => SpanSums::of(self.latest(), &prior.means, &self.weights),
             false => SpanSums::of_scores(&extrinsic, self.noise_power, &self.map),
         };
-        // The ghosts of large holes would pass for dips in the gain.
-        if self.hole_power * prior.variance > GHOSTLY * self.known.noise_power {
+        // The intermodulation from large erasures would be mistaken for dips in the gain.
+        if self.erasure_power * prior.variance > INTERMODULATION_MATTERS * self.known.noise_power {
             sums.iter_mut().for_each(SpanSums::keep_phase_only);
         }
         self.update_carrier(Some(sums));
         self.update_paths(&prior);
-        self.repair(Some(&prior));
+        self.cancel_impairments(Some(&prior));
         self.prior = Some(prior);
         self.combine();
         progress
     }
 
     fn denoise(&mut self, labels: &[u16], levels: usize, is_patient: bool) -> (Planar, Extrinsic) {
-        let codec = self.burst.arrival.mode.codec();
+        let codec = self.capture.arrival.mode.codec();
         let snr_db = self.snr_db();
         let with = |offset: i32| {
             let mut means = Planar::default();
@@ -217,7 +217,7 @@ impl Recovery<'_> {
     }
 
     fn latest(&self) -> &Planar {
-        self.repaired.as_ref().unwrap_or(&self.equalised)
+        self.cleaned.as_ref().unwrap_or(&self.equalised)
     }
 
     /// The prior, if the frame may be filled in from it: only spreading makes its error at one
@@ -226,26 +226,26 @@ impl Recovery<'_> {
         prior.filter(|_| self.map.is_spread)
     }
 
-    fn negligible_echoes(burst: &Burst) -> f32 {
-        NEGLIGIBLE_ECHOES * from_db(-burst.arrival.mode.codec().design_snr_db()) as f32
+    fn negligible_echoes(capture: &Capture) -> f32 {
+        NEGLIGIBLE_ECHOES * from_db(-capture.arrival.mode.codec().design_snr_db()) as f32
     }
 
     fn update_carrier(&mut self, data: Option<Vec<SpanSums>>) {
         let changes = self.carrier.update(&self.known, data);
         self.equalised.scale_spans::<SPAN>(&changes);
-        self.repaired.iter_mut().for_each(|symbols| symbols.scale_spans::<SPAN>(&changes));
+        self.cleaned.iter_mut().for_each(|symbols| symbols.scale_spans::<SPAN>(&changes));
         self.multipath.iter_mut().for_each(|multipath| multipath.scale_spans(&changes));
     }
 
     fn update_paths(&mut self, prior: &Prior) {
         let is_search =
-            self.suspects.echoes && !std::mem::replace(&mut self.has_sought_paths, true);
+            self.hypotheses.echoes && !std::mem::replace(&mut self.has_sought_paths, true);
         if self.multipath.is_none() && !is_search {
             return;
         }
         let was_direct = self.multipath.is_none();
         let mut multipath = self.multipath.take().unwrap_or_else(|| self.direct_path());
-        let may_move = self.suspects.motion && !was_direct;
+        let may_move = self.hypotheses.motion && !was_direct;
         if !(may_move && self.follow_paths(&mut multipath, prior, self.weights.clone())) {
             let frame = self.map.frame();
             let training = Training {
@@ -256,16 +256,16 @@ impl Recovery<'_> {
             };
             multipath.response.refit(&multipath.heard, &training, is_search);
         }
-        if !was_direct || multipath.response.echo_power() > Self::negligible_echoes(self.burst) {
+        if !was_direct || multipath.response.echo_power() > Self::negligible_echoes(self.capture) {
             self.equalise(multipath, self.filler(Some(prior)));
         }
     }
 
     /// A start for seeking echoes that the head did not show.
     fn direct_path(&self) -> Multipath {
-        let mut halfway = self.burst.sampler.read(self.clock, 0.5);
-        if self.harms.tone_power > 0.0 {
-            start::cancel_tones(self.burst, &mut halfway);
+        let mut halfway = self.capture.sampler.read(self.clock, 0.5);
+        if self.impairments.tone_power > 0.0 {
+            start::cancel_tones(self.capture, &mut halfway);
         }
         self.rotation.remove(&mut halfway);
         self.carrier.correct(&mut halfway);
@@ -288,7 +288,7 @@ impl Recovery<'_> {
         }
         self.known.pilots.iter().for_each(|gain| weights[gain.at] = precision(gain));
         let errors = self.latest().minus(&prior.means);
-        let symbols = self.repaired.as_ref().unwrap_or(&self.equalised);
+        let symbols = self.cleaned.as_ref().unwrap_or(&self.equalised);
         let estimates = if prior.variance < 0.8 { &prior.means } else { symbols };
         if prior.variance >= 0.8 {
             self.map.data_runs().for_each(|run| weights[run].fill(0.0));
@@ -304,13 +304,13 @@ impl Recovery<'_> {
             self.still_miss = miss;
         } else if miss > DIVERGED * self.still_miss {
             multipath.hold_still();
-            self.suspects.motion = false;
+            self.hypotheses.motion = false;
             return self.equalise(multipath, prior);
         }
         self.equalised = output.symbols;
         self.equaliser_noise = output.noise_power;
-        self.harms.echo_power = multipath.response.echo_power();
-        self.harms.has_moving_echoes = multipath.is_moving();
+        self.impairments.echo_power = multipath.response.echo_power();
+        self.impairments.has_moving_echoes = multipath.is_moving();
         self.multipath = Some(multipath);
     }
 }

@@ -111,18 +111,19 @@ impl Multipath {
         let mut tracks =
             self.motion.clone().unwrap_or_else(|| paths.iter().map(constant).collect());
         let mut energies = vec![0.0; steps];
-        let mut pulls = vec![Complex32::ZERO; paths.len()];
+        let mut correlations = vec![Complex32::ZERO; paths.len()];
         let last = len - (REACH as usize + 1).next_multiple_of(SPAN);
         vectorised!(for first in (MARGIN..last).step_by(STEP) {
             let count = STEP.min(last - first);
             let energy = power * simd::sum(&weights[first..first + count], |weight| weight);
-            for (pull, path) in pulls.iter_mut().zip(paths) {
+            for (correlation, path) in correlations.iter_mut().zip(paths) {
                 let at = first.wrapping_add_signed(path.lag >> 1);
-                *pull =
+                *correlation =
                     gradient[(path.lag & 1) as usize].correlate_inline(at, estimates, first, count);
             }
             for (track, row) in tracks.iter_mut().zip(&inverse) {
-                let error: Complex32 = row.iter().zip(&pulls).map(|(a, b)| a.conj() * b).sum();
+                let error: Complex32 =
+                    row.iter().zip(&correlations).map(|(a, b)| a.conj() * b).sum();
                 track.set(first / STEP, track.get(first / STEP) + error / energy.max(1e-6));
             }
             energies[first / STEP] = energy;

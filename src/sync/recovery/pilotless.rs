@@ -92,7 +92,7 @@ impl Pilotless {
         let mode = frame.mode.id();
         let design_db = frame.mode.codec().design_snr_db();
         let snr_db = (-to_db(frame.noise_power().into())).clamp(design_db, design_db + 12.0);
-        // A spread frame meets the whole of its phase noise before any of it is tracked.
+        // A spread frame is despread before any tracking, so all its phase noise acts as noise.
         let snr_db = if frame.map.is_spread { design_db } else { snr_db };
         if !self
             .estimator
@@ -135,7 +135,7 @@ fn search_cfo(
     let judged = if design_db < 10.0 { count } else { count.min(JUDGED_SYMBOLS) };
     let power = frame.symbols.energy(frame.map.frame()) / frame.map.frame().len() as f32;
     let gain = (power - frame.known.noise_power).max(0.1 * power).sqrt();
-    // Half of such a step adds a seventh to the noise.
+    // A CFO error of half this step adds a seventh to the noise power.
     let step = 2.7 * (crate::dsp::from_db(-design_db) as f32).sqrt().min(0.4) / count as f32;
     let reach = 4.0 * frame.cfo_error();
     let remembered = last.map(|last| (last.cfo - frame.removed_cfo) as f32);
@@ -162,7 +162,7 @@ fn search_cfo(
             break;
         }
     }
-    // Uphill from there, in half steps.
+    // Climb from the best CFO towards a higher likelihood, in half steps.
     let mut best = best?;
     for direction in [0.5, -0.5] {
         for _ in 0..8 {

@@ -1,4 +1,4 @@
-//! What is known of each symbol of a burst, apart from what was received in its place.
+//! What is known of each symbol of a capture, apart from what was received in its place.
 
 use super::map::FrameMap;
 use crate::dsp::Planar;
@@ -18,7 +18,7 @@ impl Prior {
         Self { means, variance: 1.0 }
     }
 
-    /// The variance of every symbol of the burst.
+    /// The variance of every symbol of the capture.
     pub fn variances(&self, map: &FrameMap) -> Vec<f32> {
         let mut variances = vec![1.0; map.len];
         map.data_runs().for_each(|run| variances[run].fill(self.variance));

@@ -46,7 +46,7 @@ struct Row {
 /// The sums of the least-squares fit.
 #[derive(Default)]
 struct Fit {
-    pull: f32,
+    gradient: f32,
     information: f32,
     squared_misses: f32,
     count: f32,
@@ -54,19 +54,19 @@ struct Fit {
 
 impl Fit {
     fn add(&mut self, miss: Complex32, sensitivity: Complex32, weight: f32) {
-        self.pull += weight * (miss * sensitivity.conj()).re;
+        self.gradient += weight * (miss * sensitivity.conj()).re;
         self.information += weight * sensitivity.norm_sqr();
         self.squared_misses += weight * miss.norm_sqr();
         self.count += 1.0;
     }
 
     fn error(&self) -> f32 {
-        self.pull / self.information
+        self.gradient / self.information
     }
 
     /// s² over its variance, which is larger if the pilots miss by more than their weights allow.
     fn significance(&self) -> f32 {
-        let explained = self.pull * self.error();
+        let explained = self.gradient * self.error();
         2.0 * explained / ((self.squared_misses - explained) / self.count).max(1.0)
     }
 }

@@ -9,11 +9,13 @@ use super::known::{KnownGains, Rotation};
 use super::map::FrameMap;
 use super::multipath::Multipath;
 use super::pilotless::Unpiloted;
-use super::{FoundImpairments, Prior, Recovery, SPAN, Suspects, Tools, retiming, tones, weighting};
+use super::{
+    FoundImpairments, Hypotheses, Prior, Recovery, SPAN, Tools, retiming, tones, weighting,
+};
 use crate::dsp::Planar;
 use crate::frame::Pilots;
 use crate::frame::layout::HEAD;
-use crate::sync::Burst;
+use crate::sync::Capture;
 use crate::sync::channel_estimator::{ImpulseResponse, Polyphase};
 use crate::sync::matched_filter::SymbolClock;
 
@@ -25,9 +27,9 @@ const RETIMINGS: usize = 4;
 const WORTH_RETIMING: f32 = 3.0;
 
 /// Returns the power of the tones.
-pub fn cancel_tones(burst: &Burst, symbols: &mut Planar) -> f32 {
+pub fn cancel_tones(capture: &Capture, symbols: &mut Planar) -> f32 {
     // The quarter turns put a constellation's mean, if it has one, at a quarter of the symbol rate.
-    let mode = &burst.arrival.mode;
+    let mode = &capture.arrival.mode;
     let points = mode.constellation().points().iter().zip(mode.constellation().pmf());
     let has_mean = points.map(|(x, p)| x * p).sum::<Complex64>().norm_sqr() > 1e-5;
     let residual = symbols.clone();
@@ -48,37 +50,37 @@ impl HeadFit {
 }
 
 impl<'a> Recovery<'a> {
-    pub fn new(burst: &'a Burst, tools: &'a mut Tools, suspects: Suspects) -> Self {
-        Self::with_clock(burst, tools, suspects, burst.sampler.clock, RETIMINGS)
+    pub fn new(capture: &'a Capture, tools: &'a mut Tools, hypotheses: Hypotheses) -> Self {
+        Self::with_clock(capture, tools, hypotheses, capture.sampler.clock, RETIMINGS)
     }
 
     fn with_clock(
-        burst: &'a Burst,
+        capture: &'a Capture,
         tools: &'a mut Tools,
-        suspects: Suspects,
+        hypotheses: Hypotheses,
         clock: SymbolClock,
         retimings: usize,
     ) -> Self {
-        let map = FrameMap::new(burst);
-        let mut harms = FoundImpairments::default();
-        let mut symbols = burst.sampler.read(clock, 0.0);
-        if suspects.narrowband {
-            harms.tone_power = cancel_tones(burst, &mut symbols);
+        let map = FrameMap::new(capture);
+        let mut impairments = FoundImpairments::default();
+        let mut symbols = capture.sampler.read(clock, 0.0);
+        if hypotheses.narrowband {
+            impairments.tone_power = cancel_tones(capture, &mut symbols);
         }
 
         let mut rotation = Rotation::default();
         let mut multipath = None;
         let mut equaliser_noise = 0.0;
-        let negligible = Self::negligible_echoes(burst);
+        let negligible = Self::negligible_echoes(capture);
         if let Some(head) = &map.head
-            && (suspects.echoes || tools.echo_detector.detect(&symbols, head, negligible))
+            && (hypotheses.echoes || tools.echo_detector.detect(&symbols, head, negligible))
         {
-            let mut halfway = burst.sampler.read(clock, 0.5);
+            let mut halfway = capture.sampler.read(clock, 0.5);
             let mut rival = None;
-            if harms.tone_power > 0.0 {
-                let uncancelled = [burst.sampler.read(clock, 0.0), halfway.clone()];
+            if impairments.tone_power > 0.0 {
+                let uncancelled = [capture.sampler.read(clock, 0.0), halfway.clone()];
                 rival = Some(HeadFit::new(uncancelled, head, tools.rolloff));
-                cancel_tones(burst, &mut halfway);
+                cancel_tones(capture, &mut halfway);
             }
             let mut fit = HeadFit::new([symbols.clone(), halfway], head, tools.rolloff);
             // In a short frame, the peaks that echoes give the spectrum pass for tones.
@@ -87,7 +89,7 @@ impl<'a> Recovery<'a> {
             {
                 fit = rival;
                 symbols.clone_from(&fit.heard[0]);
-                harms.tone_power = 0.0;
+                impairments.tone_power = 0.0;
             }
             let HeadFit { mut heard, response, cfo } = fit;
             if response.echo_power() > negligible {
@@ -100,7 +102,7 @@ impl<'a> Recovery<'a> {
             }
         }
 
-        let notched = suspects.narrowband.then(|| {
+        let notched = hypotheses.narrowband.then(|| {
             let mut notched = symbols.clone();
             weighting::weigh_in_frequency(&mut notched, &Planar::zeros(map.len), map.frame());
             notched
@@ -112,8 +114,8 @@ impl<'a> Recovery<'a> {
         found.remove(&mut symbols);
         let lock = (map.pilots == Pilots::None).then(|| {
             let removed_cfo =
-                TAU * burst.arrival.upright_cfo() + f64::from(rotation.cfo + found.cfo);
-            let mode = &burst.arrival.mode;
+                TAU * capture.arrival.upright_cfo() + f64::from(rotation.cfo + found.cfo);
+            let mode = &capture.arrival.mode;
             let frame =
                 Unpiloted { mode, map: &map, symbols: &symbols, known: &known, removed_cfo };
             tools.pilotless.lock(&frame, &mut tools.spreader)
@@ -131,19 +133,19 @@ impl<'a> Recovery<'a> {
         carrier.correct(&mut symbols);
         // A near echo that turns looks like a clock error, but a new clock would not mend it.
         if multipath.is_some()
-            && !suspects.motion
+            && !hypotheses.motion
             && retimings > 0
             && let Some(error) = retiming::clock_error(&map, &symbols, &known, tools.rolloff)
             && retiming::interference_power(&map, error) > WORTH_RETIMING * negligible
         {
             let clock = retiming::corrected(clock, error);
-            return Self::with_clock(burst, tools, suspects, clock, retimings - 1);
+            return Self::with_clock(capture, tools, hypotheses, clock, retimings - 1);
         }
 
         let mut recovery = Self {
-            burst,
+            capture,
             tools,
-            suspects,
+            hypotheses,
             map,
             clock,
             rotation: Rotation { cfo: rotation.cfo + found.cfo, drift: found.drift },
@@ -153,7 +155,7 @@ impl<'a> Recovery<'a> {
             equalised: symbols,
             equaliser_noise,
             still_miss: 0.0,
-            repaired: None,
+            cleaned: None,
             prior: None,
             weights: Vec::new(),
             unblanked: Vec::new(),
@@ -162,14 +164,14 @@ impl<'a> Recovery<'a> {
             noise_power: 0.0,
             denoiser_offset: 0,
             known_levels: 0,
-            hole_power: 0.0,
+            erasure_power: 0.0,
             last_residual_power: f32::MAX,
-            harms,
+            impairments,
         };
         if let Some(multipath) = multipath {
             recovery.adopt(multipath, found);
         }
-        recovery.repair(None);
+        recovery.cancel_impairments(None);
         recovery.combine();
         recovery
     }
@@ -180,13 +182,13 @@ impl<'a> Recovery<'a> {
             rotation.remove(phase);
             self.carrier.correct(phase);
         }
-        self.harms.echo_power = multipath.response.echo_power();
+        self.impairments.echo_power = multipath.response.echo_power();
         self.still_miss = self.map.pilot_miss(&self.equalised);
         self.multipath = Some(multipath);
         let known_only = Prior::of_known(&self.map);
         for round in 0..MOTION_ROUNDS {
             let Some(mut multipath) = self.multipath.take() else { return };
-            let may_move = self.suspects.motion && self.map.pilots == Pilots::Sparse;
+            let may_move = self.hypotheses.motion && self.map.pilots == Pilots::Sparse;
             let moves =
                 may_move && self.follow_paths(&mut multipath, &known_only, vec![0.0; self.map.len]);
             // A drift has moved the signal's spectrum since the equaliser first saw it.

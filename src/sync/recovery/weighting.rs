@@ -10,7 +10,7 @@
 //! What is blanked is so filled in from m. V is the expected variance plus an excess, which follows
 //! a hidden Markov chain over a few levels and is found by the forward-backward algorithm, as in
 //! D. Fertonani and G. Colavolpe, "On Reliable Communications over Channels Impaired by Bursty
-//! Impulse Noise", IEEE Trans. Commun. 57(7), 2009. So a click and a long burst are each blanked
+//! Impulse Noise", IEEE Trans. Commun. 57(7), 2009. So a click and a long noise burst are each blanked
 //! for as long as they last.
 
 use std::ops::Range;
@@ -35,8 +35,8 @@ const ALARMS: [Alarm; 4] = [
 ];
 /// No residual is taken to be more than this many times its variance.
 const LARGEST_RATIO: f32 = 14.0;
-/// A ghost has less than this many times the prior's variance.
-const GHOST: f32 = 30.0;
+/// An intermodulation product has less than this many times the prior's variance.
+const MOST_INTERMODULATION: f32 = 30.0;
 /// The power of this many symbols to either side nearly always lies within these of its mean.
 const NEARBY: usize = 8;
 const NORMAL_POWER: Range<f32> = 0.35..1.9;
@@ -112,10 +112,10 @@ pub fn mark_silences(symbols: &Planar, first: usize, powers: &mut [f32]) {
 
 /// Puts `variances` back to the `usual` wherever the prior may be to blame for the residual.
 ///
-/// The denoiser is not linear, so from the holes that bursts leave it makes intermodulation
-/// products: ghosts, which lie together at other times. Blanking those would put them in place of
-/// good symbols. A true burst or mute shows in the symbols' own power, or is too large for a ghost.
-pub fn drop_ghosts(
+/// The denoiser is not linear, so it turns erasures into intermodulation products, which cluster
+/// at other times. Blanking there would replace good symbols by those products. True impulsive noise
+/// or a dropout shows in the symbols' own power, or is too strong to be such a product.
+pub fn keep_intermodulated(
     symbols: &Planar,
     prior_variances: &[f32],
     usual: &[f32],
@@ -123,7 +123,7 @@ pub fn drop_ghosts(
 ) {
     for (k, variance) in variances.iter_mut().enumerate() {
         let excess = *variance - usual[k];
-        if excess > 1e-3 * usual[k] && excess < GHOST * prior_variances[k] {
+        if excess > 1e-3 * usual[k] && excess < MOST_INTERMODULATION * prior_variances[k] {
             let around = k.saturating_sub(NEARBY)..symbols.len().min(k + NEARBY);
             let expected = (1.0 + usual[k] - prior_variances[k]) * around.len() as f32;
             let energy: f32 = around.map(|k| symbols.get(k).norm_sqr()).sum();
@@ -156,7 +156,7 @@ pub fn weigh_in_time(symbols: &Planar, means: &Planar, weights: &[f32], count: u
     output
 }
 
-/// A transform long enough for a burst, of a length that is quick.
+/// A transform long enough for a capture, of a length that is quick.
 pub fn frame_fft_len(symbols: usize) -> usize {
     symbols.next_multiple_of(2048)
 }

@@ -2,12 +2,12 @@
 
 /// What the receiver found in a frame and removed.
 ///
-/// Powers are relative to the signal's, and zero where nothing significant was found. Bursts,
+/// Powers are relative to the signal's, and zero where nothing significant was found. Impulsive noise,
 /// compression and faint echoes are sought only once a frame has failed without that search.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct FoundImpairments {
-    /// The share of the symbols that bursts took.
+    /// The share of the symbols that impulsive noise took.
     pub blanked: f32,
     /// The share of the band that narrowband interference took.
     pub excised: f32,
@@ -27,8 +27,8 @@ pub struct FoundImpairments {
 
 /// The steps that cost too much to take for a clean frame.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Suspects {
-    pub bursts: bool,
+pub struct Hypotheses {
+    pub impulses: bool,
     pub narrowband: bool,
     pub leak_and_image: bool,
     pub compression: bool,
@@ -37,9 +37,9 @@ pub struct Suspects {
     pub motion: bool,
 }
 
-impl Suspects {
+impl Hypotheses {
     pub const ALL: Self = Self {
-        bursts: true,
+        impulses: true,
         narrowband: true,
         leak_and_image: true,
         compression: true,
@@ -48,14 +48,14 @@ impl Suspects {
     };
 
     /// The steps that found these.
-    pub fn of(harms: &FoundImpairments) -> Self {
+    pub fn of(impairments: &FoundImpairments) -> Self {
         Self {
-            bursts: harms.blanked > 0.0,
-            narrowband: harms.excised + harms.tone_power > 0.0,
-            leak_and_image: harms.leak_power + harms.image_power > 0.0,
-            compression: harms.compression_power > 0.0,
-            echoes: harms.echo_power > 0.0,
-            motion: harms.has_moving_echoes,
+            impulses: impairments.blanked > 0.0,
+            narrowband: impairments.excised + impairments.tone_power > 0.0,
+            leak_and_image: impairments.leak_power + impairments.image_power > 0.0,
+            compression: impairments.compression_power > 0.0,
+            echoes: impairments.echo_power > 0.0,
+            motion: impairments.has_moving_echoes,
         }
     }
 
@@ -69,7 +69,7 @@ impl Suspects {
 
     fn joined(self, other: Self, join: fn(bool, bool) -> bool) -> Self {
         Self {
-            bursts: join(self.bursts, other.bursts),
+            impulses: join(self.impulses, other.impulses),
             narrowband: join(self.narrowband, other.narrowband),
             leak_and_image: join(self.leak_and_image, other.leak_and_image),
             compression: join(self.compression, other.compression),

@@ -6,12 +6,12 @@ use crate::frame::{Mode, Pilots};
 
 /// A frame's samples, before equalisation and carrier recovery.
 #[derive(Clone)]
-pub struct Burst {
+pub struct Capture {
     pub arrival: Arrival,
     pub header: Header,
     /// Its symbols at about unit gain, with at least [`MARGIN`](super::MARGIN) more on either side.
     pub sampler: Sampler,
-    /// If not, the frames on either side vouch for its place and its header.
+    /// False if the head was lost, and its place and header were taken from the adjacent frames.
     pub is_head_heard: bool,
     /// Whether something stands out of the spectrum inside its band.
     pub has_narrowband: bool,

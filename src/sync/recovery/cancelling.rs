@@ -1,7 +1,8 @@
 //! Takes tones, the sender's faults and narrowband interference off the equalised symbols.
 //!
-//! Each of those estimators would take a burst for its own harm, and smear it over the frame. So
-//! bursts are set aside first, and put back for the weighting in time to deal with.
+//! Each of those estimators would mistake impulsive noise for the impairment that it seeks, and
+//! smear it over the frame. So that noise is subtracted first, and added back afterwards, for the
+//! weighting in time to erase.
 
 use std::borrow::Cow;
 
@@ -13,20 +14,20 @@ use super::{Prior, Recovery, SPAN, tones, weighting};
 use crate::dsp::Planar;
 
 impl Recovery<'_> {
-    /// Makes `repaired` anew, and measures the known symbols in it.
-    pub(super) fn repair(&mut self, prior: Option<&Prior>) {
-        let was_repaired = self.repaired.take().is_some();
-        let bursts = self.bursts(prior);
-        let mut symbols = match &bursts {
-            Some(bursts) => Cow::Owned(self.equalised.minus(bursts)),
+    /// Makes `cleaned` anew, and measures the known symbols in it.
+    pub(super) fn cancel_impairments(&mut self, prior: Option<&Prior>) {
+        let was_cleaned = self.cleaned.take().is_some();
+        let impulses = self.impulses(prior);
+        let mut symbols = match &impulses {
+            Some(impulses) => Cow::Owned(self.equalised.minus(impulses)),
             None => Cow::Borrowed(&self.equalised),
         };
         let frame = self.map.frame();
-        if let Some(prior) = prior.filter(|_| self.suspects.narrowband) {
+        if let Some(prior) = prior.filter(|_| self.hypotheses.narrowband) {
             let mut residual = Planar::zeros(self.map.len);
             frame.clone().for_each(|k| residual.set(k, symbols.get(k) - prior.means.get(k)));
             let power = tones::cancel(symbols.to_mut(), residual, None);
-            self.harms.tone_power = self.harms.tone_power.max(power);
+            self.impairments.tone_power = self.impairments.tone_power.max(power);
         }
 
         let known = self.map.known().map(|known| {
@@ -38,7 +39,7 @@ impl Recovery<'_> {
                 weight: 1.0 / noise.max((heard - known.symbol).norm_sqr() / 8.0),
             }
         });
-        let data = prior.filter(|_| self.suspects.leak_and_image).into_iter().flat_map(|prior| {
+        let data = prior.filter(|_| self.hypotheses.leak_and_image).into_iter().flat_map(|prior| {
             let row = |k: usize| Row {
                 heard: symbols.get(k),
                 mean: prior.means.get(k),
@@ -47,18 +48,18 @@ impl Recovery<'_> {
             frame.clone().map(row)
         });
         let faults = LeakAndImage::estimate(known.chain(data));
-        self.harms.leak_power = faults.leak.norm_sqr();
-        self.harms.image_power = faults.image.norm_sqr();
+        self.impairments.leak_power = faults.leak.norm_sqr();
+        self.impairments.image_power = faults.image.norm_sqr();
         if faults.is_present() {
             faults.remove(symbols.to_mut());
         }
 
-        if let Some(prior) = self.filler(prior).filter(|_| self.suspects.compression) {
+        if let Some(prior) = self.filler(prior).filter(|_| self.hypotheses.compression) {
             let removed =
                 distortion::expand(symbols.to_mut(), prior, &self.weights, self.tools.rolloff);
-            self.harms.compression_power = removed.unwrap_or(0.0);
+            self.impairments.compression_power = removed.unwrap_or(0.0);
         }
-        if self.suspects.narrowband {
+        if self.hypotheses.narrowband {
             let known_only;
             let means = match self.filler(prior) {
                 Some(prior) => &prior.means,
@@ -68,43 +69,46 @@ impl Recovery<'_> {
                 }
             };
             let excised = weighting::weigh_in_frequency(symbols.to_mut(), means, frame);
-            self.harms.excised = excised.unwrap_or(0.0);
+            self.impairments.excised = excised.unwrap_or(0.0);
         }
         if let Cow::Owned(mut symbols) = symbols {
-            if let Some(bursts) = &bursts {
-                symbols.add_scaled(0..self.map.len, Complex32::ONE, bursts, 0);
+            if let Some(impulses) = &impulses {
+                symbols.add_scaled(0..self.map.len, Complex32::ONE, impulses, 0);
             }
-            self.repaired = Some(symbols);
+            self.cleaned = Some(symbols);
         }
-        if was_repaired || self.repaired.is_some() || self.multipath.is_some() {
+        if was_cleaned || self.cleaned.is_some() || self.multipath.is_some() {
             self.known =
                 KnownGains::measure(&self.map, self.latest(), |span| self.carrier.gains()[span]);
         }
     }
 
     /// The part of each symbol that blanking removes, if any.
-    fn bursts(&mut self, prior: Option<&Prior>) -> Option<Planar> {
+    fn impulses(&mut self, prior: Option<&Prior>) -> Option<Planar> {
         let known_only;
         let prior = match prior {
             Some(prior) => prior,
-            None if self.suspects.bursts && self.suspects.narrowband && self.map.is_spread => {
+            None if self.hypotheses.impulses
+                && self.hypotheses.narrowband
+                && self.map.is_spread =>
+            {
                 known_only = Prior::of_known(&self.map);
                 self.weigh(&known_only);
-                // A narrow station fades in and out like bursts, and bursts ripple the spectrum
-                // like stations. The true domain is the one in which less has to go.
+                // A narrowband signal's envelope swings as impulsive noise does, and impulses make
+                // spectral peaks. So whichever needs less erased, time or band, is believed.
                 let is_station = || {
                     let symbols = &mut self.equalised.clone();
                     weighting::weigh_in_frequency(symbols, &known_only.means, self.map.frame())
-                        .is_some_and(|excised| excised < self.harms.blanked)
+                        .is_some_and(|excised| excised < self.impairments.blanked)
                 };
-                (self.harms.blanked > 0.0 && !is_station()).then_some(&known_only)?
+                (self.impairments.blanked > 0.0 && !is_station()).then_some(&known_only)?
             }
             None => return None,
         };
         (!self.unblanked.is_empty()).then(|| {
-            let mut bursts = self.equalised.minus(&prior.means);
-            bursts.weigh(&self.unblanked.iter().map(|share| 1.0 - share).collect::<Vec<_>>());
-            bursts
+            let mut impulses = self.equalised.minus(&prior.means);
+            impulses.weigh(&self.unblanked.iter().map(|share| 1.0 - share).collect::<Vec<_>>());
+            impulses
         })
     }
 }
