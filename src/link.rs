@@ -6,10 +6,12 @@
 
 pub use crate::diagnosis::{Cause, Diagnosis, Finding};
 #[cfg(feature = "host")]
-pub use crate::host::{Assumption, Destination, Outcome, Payload, RateOptions, Rates};
+pub use crate::host::{Assumption, Destination, Payload, RateOptions, Rates};
 pub use crate::phy::{
     Backoff, FoundSignal, FrameDemapper, Incoming, Monitor, Outgoing, Receiver, Reception, Report,
     RxSettings, Shaped, Tap, Transmitter, TxSettings,
 };
 pub use crate::sync::FoundImpairments;
-pub use crate::transport::{Callsign, Datagrams, Delivery, PatternCounter, Schedule, Transfer};
+pub use crate::transport::{
+    Callsign, Datagrams, Delivery, Outcome, PatternCounter, Schedule, Transfer,
+};

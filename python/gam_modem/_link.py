@@ -202,13 +202,18 @@ class Received:
         return self._receiver.causes()
 
     @cached_property
+    def loss(self) -> str | None:
+        """Once the stream has ended, what was lost in the words of `gam rx`, if anything was."""
+        return self._receiver.loss()
+
+    @cached_property
     def symbols(self) -> Samples:
         """The symbols of all `frames`, one after another."""
         return np.concatenate([_convert.samples([]), *(frame.symbols for frame in self.frames)])
 
     def __getstate__(self) -> dict[str, object]:
         # The receiver stays behind, so its findings are taken now.
-        state = {**vars(self), "causes": self.causes, "_receiver": None}
+        state = {**vars(self), "causes": self.causes, "loss": self.loss, "_receiver": None}
         state.pop("symbols", None)
         return state
 
@@ -267,9 +272,16 @@ class Receiver:
 def receive(
     samples: ArrayLike | Recording, *, progress: Progress = False, **options: Any
 ) -> Received:
-    """Decodes a whole signal, with the options of `Receiver`. A `Recording` brings its rates."""
-    if isinstance(samples, Recording):
-        sps, rolloff, shift = _native.waveform(vars(samples), options.get("sps"))
-        options = {"sps": sps, "rolloff": rolloff, "shift": shift, **options}
-        samples = samples.samples
+    """Decodes a whole signal, with the options of `Receiver`. A `Recording` brings its rates.
+
+    The symbol rate is measured with `sps="auto"`, and for a `Recording` that does not state it.
+    """
+    is_auto = options.get("sps") == "auto"
+    if is_auto:
+        del options["sps"]
+    if is_auto or isinstance(samples, Recording):
+        recording = samples if isinstance(samples, Recording) else Recording(np.asarray(samples))
+        samples = _convert.samples(recording.samples)
+        tuning = _native.tuning(samples, vars(recording), options.get("sps"), is_auto)
+        options = dict(zip(["sps", "rolloff", "shift", "search"], tuning, strict=True)) | options
     return Receiver(**options)._take(samples, True, progress)

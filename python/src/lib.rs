@@ -36,7 +36,7 @@ mod _native {
     #[pymodule_export]
     use super::measuring::Sweep;
     #[pymodule_export]
-    use super::recordings::{read, waveform, write};
+    use super::recordings::{read, tuning, write};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

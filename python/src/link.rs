@@ -1,11 +1,11 @@
 //! The whole transmitter and the whole receiver.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use gam_modem::Complex32;
 use gam_modem::frame::{Feed, Pilots, Waveform};
 use gam_modem::link::{
-    self, Datagrams, Delivery, FrameDemapper, Monitor, Reception, RxSettings, TxSettings,
+    self, Datagrams, Delivery, FrameDemapper, Monitor, Outcome, Reception, RxSettings, TxSettings,
 };
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
@@ -182,6 +182,8 @@ pub struct Receiver {
     settings: RxSettings,
     monitor: Monitor,
     inbox: Inbox,
+    /// Set when the stream has ended.
+    outcome: OnceLock<Outcome>,
 }
 
 #[pymethods]
@@ -205,7 +207,13 @@ impl Receiver {
             delivery: Delivery::to_stream(inbox.clone()),
             datagrams: Datagrams::default(),
         };
-        Ok(Self { chain: Stage::new(Chain { receiver, sorter }), settings, monitor, inbox })
+        Ok(Self {
+            chain: Stage::new(Chain { receiver, sorter }),
+            settings,
+            monitor,
+            inbox,
+            outcome: OnceLock::new(),
+        })
     }
 
     fn process(
@@ -232,7 +240,9 @@ impl Receiver {
                 receiver.finish(&mut frames);
                 sorter.accept(frames, &mut haul)?;
                 haul.datagrams.extend(sorter.datagrams.flush());
-                haul.transfers = Some(json!(sorter.delivery.finish()?).to_string());
+                let transfers = sorter.delivery.finish()?;
+                haul.transfers = Some(json!(transfers).to_string());
+                self.outcome.get_or_init(|| Outcome::of(transfers, &sorter.datagrams));
             }
             haul.data = self.inbox.take();
             Ok(haul)
@@ -244,8 +254,14 @@ impl Receiver {
     }
 
     fn causes(&self, py: Python) -> Vec<&'static str> {
-        let diagnosis = py.detach(|| self.monitor.diagnose(&self.settings, None));
-        diagnosis.findings.iter().map(|finding| finding.cause.name()).collect()
+        let so_far = Outcome::Nothing {};
+        let outcome = self.outcome.get().unwrap_or(&so_far);
+        let causes = py.detach(|| outcome.causes(|| self.monitor.diagnose(&self.settings, None)));
+        causes.iter().map(|cause| cause.name()).collect()
+    }
+
+    fn loss(&self) -> Option<String> {
+        self.outcome.get()?.loss(&self.monitor)
     }
 
     fn explain(&self, py: Python) -> String {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use gam_modem::Complex32;
 use gam_modem::iq::{Info, Reader, Writer};
-use gam_modem::link::RateOptions;
+use gam_modem::link::{RateOptions, RxSettings};
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
@@ -35,13 +35,23 @@ impl Notes {
     }
 }
 
-/// The samples a symbol, roll-off and shift of a recording.
+/// The samples a symbol, roll-off and shift of a recording, and the search that reaches its signal.
+/// The rate is measured if nothing states it, or if that `is_forced`.
 #[pyfunction]
-pub fn waveform(notes: Notes, sps: Option<f64>) -> Result<(f64, f64, f64)> {
+pub fn tuning(
+    py: Python,
+    samples: Samples,
+    notes: Notes,
+    sps: Option<f64>,
+    is_forced: bool,
+) -> Result<(f64, f64, f64, f64)> {
+    let samples = samples.as_slice()?;
     let mut options = RateOptions::default();
     options.sps = sps;
-    let waveform = options.for_input(&notes.info())?.waveform;
-    Ok((waveform.sps, waveform.rolloff, waveform.shift))
+    let mut settings = RxSettings::default();
+    let waveform =
+        py.detach(|| options.tune(&mut settings, samples, &notes.info(), is_forced))?.waveform;
+    Ok((waveform.sps, waveform.rolloff, waveform.shift, settings.search))
 }
 
 #[pyfunction]

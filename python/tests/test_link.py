@@ -22,6 +22,28 @@ def test_a_loss_has_a_cause(data):
     assert (received.data, received.whole, received.causes[0]) == (b"", False, "low-snr")
 
 
+def test_the_verdict_is_that_of_the_command(data):
+    sent = gam.transmit(data, "pb-5")
+    assert gam.receive(sent).loss is None
+    # The signal ends between two frames, so every frame that is found decodes.
+    cut = gam.receive(sent[: 2 * (1024 + 16736) + 60])
+    assert cut.causes == ["truncated"] and "10240 to the end" in cut.loss
+    transmitter = gam.Transmitter()
+    datagram = np.concatenate([transmitter.datagram(b"ping"), transmitter.finish()])
+    assert gam.receive(datagram).loss is None
+
+
+def test_an_unknown_rate_is_measured(data):
+    sent = gam.transmit(data, sps=6.4, shift=0.9)
+    assert gam.receive(sent, sps="auto").data == data
+    assert gam.receive(gam.Recording(sent)).data == data
+
+
+def test_messages_with_the_default_id_all_arrive():
+    messages = [b"ON ", b"OFF ", b"ON ", b"ON "]
+    assert gam.receive(np.concatenate([*map(gam.transmit, messages)])).data == b"".join(messages)
+
+
 def test_the_streaming_classes_give_what_the_functions_do(data):
     transmitter = gam.Transmitter("pb-3", frame="medium", sps=3.5, shift=0.4)
     pieces = [transmitter.process(data[at : at + 777]) for at in range(0, len(data), 777)]

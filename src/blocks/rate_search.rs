@@ -4,8 +4,8 @@ use num_complex::Complex32;
 
 use super::Source;
 use crate::Result;
+use crate::phy::FoundSignal;
 use crate::phy::rate_search::{RateSearch, Verdict};
-use crate::phy::{FoundSignal, RxSettings};
 use crate::sync::Deskew;
 
 const PIECE: usize = 1 << 13;
@@ -13,15 +13,6 @@ const PIECE: usize = 1 << 13;
 const MAX_HELD: usize = 1 << 22;
 /// After this many empty reads in a row a pipe has paused, and what came is searched.
 const PAUSE_READS: usize = 4;
-
-/// How to look for a recording's rate.
-#[derive(Clone, Copy)]
-pub(crate) struct LookAhead {
-    /// Whether frames at the settings' own rate end the search.
-    pub tries_assumed_rate: bool,
-    /// Whether to go on past what can be held back, and lose the start.
-    pub may_skip: bool,
-}
 
 pub(crate) struct LookedAhead {
     /// With what was read put back.
@@ -32,13 +23,13 @@ pub(crate) struct LookedAhead {
 }
 
 impl Source<Complex32> {
-    /// Reads until the symbol rate is known.
+    /// Reads until the symbol rate is known. If it `may_skip`, it goes on past what can be held back,
+    /// and loses the start.
     pub(crate) fn look_ahead(
         mut self,
-        settings: &RxSettings,
-        how: LookAhead,
+        mut search: RateSearch,
+        may_skip: bool,
     ) -> Result<LookedAhead> {
-        let mut search = RateSearch::new(settings, how.tries_assumed_rate);
         let control = self.control();
         let mut piece = vec![Complex32::ZERO; PIECE];
         let mut held = Vec::new();
@@ -47,7 +38,7 @@ impl Source<Complex32> {
         let mut verdict = None;
         while verdict.is_none() && !control.is_stopped() {
             if held.len() + PIECE > MAX_HELD {
-                if !how.may_skip {
+                if !may_skip {
                     break;
                 }
                 held.drain(..MAX_HELD / 2);
@@ -65,7 +56,7 @@ impl Source<Complex32> {
                 search.process(&piece[..count])
             };
         }
-        let found = if let Some(Verdict::Found(found)) = verdict { Some(found) } else { None };
+        let found = verdict.and_then(Verdict::found);
         Ok(LookedAhead { source: self.after(held), found, has_skipped })
     }
 

@@ -15,11 +15,11 @@ use crate::analysis::gap_db;
 use crate::blocks::{self, Control};
 use crate::channel::Channel;
 use crate::frame::{Feed, FrameLength};
-use crate::host::{Outcome, Payload};
+use crate::host::Payload;
 use crate::iq::Paths;
 use crate::phy::{Backoff, Monitor, RxSettings};
 use crate::text::counted;
-use crate::transport::Delivery;
+use crate::transport::{Delivery, Outcome};
 use crate::{Result, graph};
 
 /// Send a file through transmitter, simulated channel and receiver, and check it

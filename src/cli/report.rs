@@ -169,23 +169,6 @@ impl<'a> Inquiry<'a> {
             Told { sample_rate_hz, symbol_rate_hz, is_spread, type_source: self.type_source };
         signal::diagnosis(self.diagnosis(), told)
     }
-
-    fn causes(&self, outcome: &Outcome) -> Vec<Cause> {
-        let is_whole = match outcome {
-            Outcome::Transfers(transfers) if !transfers.is_empty() => {
-                Some(transfers.iter().all(|transfer| transfer.whole))
-            }
-            _ => None,
-        };
-        if is_whole == Some(true) {
-            return Vec::new();
-        }
-        let mut causes: Vec<Cause> =
-            self.diagnosis().findings.iter().map(|finding| finding.cause).collect();
-        // Every frame that was heard decoded, so the input ended between two.
-        causes.extend((causes.is_empty() && is_whole == Some(false)).then_some(Cause::Truncated));
-        causes
-    }
 }
 
 /// Logs a summary, and writes the report if one was asked for.
@@ -254,7 +237,7 @@ pub fn conclude(
     let frequency_offset_hz =
         report.frequency_offset.zip(symbol_rate_hz).map(|(offset, rate)| offset * rate);
     let sps = inquiry.settings.waveform.sps;
-    let causes = inquiry.causes(outcome);
+    let causes = outcome.causes(|| inquiry.diagnosis().clone());
     let text =
         output::json(&Document { version: 1, report, frequency_offset_hz, sps, causes, outcome })?
             + "\n";

@@ -13,9 +13,9 @@ use super::report::{self, Inquiry, StatusLine};
 use super::signals::Signals;
 use super::view::View;
 use super::{destination, payload, scheme};
-use crate::blocks::rate_search::{LookAhead, LookedAhead};
+use crate::blocks::rate_search::LookedAhead;
 use crate::blocks::{self, Control, Source};
-use crate::host::{RateOptions, SoftWriter};
+use crate::host::{RateQuery, SoftWriter};
 use crate::iq::{ArrayWriter, Format, Paths, Reader, Writer};
 use crate::phy::{Monitor, Reception, RxSettings};
 use crate::{Result, graph, radio};
@@ -230,30 +230,21 @@ impl Args {
                 None => source,
             }
         };
-        let info = *reader.info();
-        let is_auto = self.rates.is_auto();
         let options = self.rates.options(self.radio.freq);
-        let stated = options.for_input(&info);
-        let is_assumed = stated.as_ref().is_ok_and(|rates| rates.assumption.is_some());
-        if !is_auto && !is_assumed {
-            return Ok((play(reader), stated.inspect(announce)?));
-        }
-        // A shift that does not fit two samples a symbol may fit the true rate.
-        settings.waveform = stated.as_ref().map_or(settings.waveform, |rates| rates.waveform);
+        let query = RateQuery { options, known: *reader.info(), is_forced: self.rates.is_auto() };
         let is_file = reader.is_seekable();
-        let how = LookAhead { tries_assumed_rate: !is_auto, may_skip: is_auto || is_file };
-        let LookedAhead { mut source, found, has_skipped } =
-            play(reader).look_ahead(settings, how)?;
+        let LookedAhead { mut source, found, has_skipped } = match query.search(settings) {
+            Some(search) => play(reader).look_ahead(search, query.is_forced || is_file)?,
+            None => LookedAhead { source: play(reader), found: None, has_skipped: false },
+        };
         if has_skipped && is_file {
             source = play(self.open()?);
         }
-        let Some(found) = found else { return Ok((source, stated.inspect(announce)?)) };
-        let has_sample_rate = options.sample_rate_hz.or(info.sample_rate_hz).is_some();
-        let symbol_rate_hz = options.symbol_rate_hz.filter(|_| !has_sample_rate);
-        let rates =
-            RateOptions { sps: Some(found.sps), symbol_rate_hz, ..options }.for_input(&info)?;
-        tracing::info!("measured {} samples a symbol", found.sps);
-        settings.search = found.search_from(rates.waveform.shift);
+        let rates = query.conclude(found, settings)?;
+        match found {
+            Some(found) => tracing::info!("measured {} samples a symbol", found.sps),
+            None => announce(&rates),
+        }
         Ok((source, rates))
     }
 }

@@ -196,6 +196,10 @@ impl Case<'_> {
     fn late_echo(&self) -> Option<Weighed> {
         let echo =
             self.evidence?.echo.as_ref().filter(|echo| echo.delay_symbols > ECHO_REACH_SYMBOLS)?;
+        // An interferer that repeats itself correlates as an echo does.
+        if self.losses.mean_symptoms().tone_power > 0.1 * echo.power {
+            return None;
+        }
         let text = format!(
             "an echo of {:.0} dB comes {:.0} symbols late, beyond the equaliser's {ECHO_REACH_SYMBOLS}, so divide the symbol rate by {} or move the antenna",
             to_db(echo.power),

@@ -7,6 +7,7 @@
 mod cause;
 mod distortion;
 mod evidence;
+mod loss;
 mod reading;
 mod spectrum;
 
@@ -23,6 +24,7 @@ use crate::sync::Arrival;
 use crate::text::counted;
 pub use cause::{Cause, Finding};
 use evidence::Evidence;
+pub(crate) use loss::Loss;
 use spectrum::Spectrum;
 
 /// The latest echo that the equaliser undoes.

@@ -3,13 +3,11 @@
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
-use serde::Serialize;
-
 use super::udp::{Batch, Forwarder};
 use crate::Result;
 use crate::phy::Reception;
 use crate::transport::pacer::{Pacer, Release};
-use crate::transport::{Callsign, Datagrams, Delivery, PatternCounter, Transfer};
+use crate::transport::{Callsign, Datagrams, Delivery, Outcome, PatternCounter};
 
 /// With no frame for this long, the repair packets that datagrams wait for are not coming.
 const REPAIR_PATIENCE: Duration = Duration::from_secs(3);
@@ -34,32 +32,6 @@ struct Player {
     pacer: Pacer,
     forwarder: Forwarder,
     start: Instant,
-}
-
-/// What was delivered.
-#[derive(Serialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Outcome {
-    /// Files or streams.
-    Transfers(Vec<Transfer>),
-    /// The errors in the test pattern.
-    Prbs(PatternCounter),
-    /// Datagrams.
-    #[serde(untagged)]
-    #[non_exhaustive]
-    Datagrams {
-        /// Those that arrived whole and were sent on.
-        datagrams: u64,
-        /// Those that arrived whole and that the system refused to send.
-        datagrams_unsent: u64,
-        /// If the signal had repair packets, the holes that they could not fill.
-        #[serde(skip_serializing_if = "Option::is_none")]
-        unrepaired_holes: Option<u64>,
-    },
-    /// Frames were only counted.
-    #[serde(untagged)]
-    Nothing {},
 }
 
 impl Destination {

@@ -5,13 +5,15 @@ mod feeder;
 mod files;
 mod payload;
 pub(crate) mod pipes;
+mod rate_query;
 mod rates;
 mod soft_writer;
 mod tuning;
 pub(crate) mod udp;
 
-pub use destination::{Destination, Outcome};
+pub use destination::Destination;
 pub(crate) use feeder::Feeder;
 pub use payload::Payload;
+pub(crate) use rate_query::RateQuery;
 pub use rates::{Assumption, RateOptions, Rates};
 pub(crate) use soft_writer::SoftWriter;

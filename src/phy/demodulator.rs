@@ -242,10 +242,12 @@ fn receive(capture: &Capture, mut frame: Recovery, decoding: Decoding) -> Recept
         |path: &crate::sync::Path| Tap { delay_symbols: path.lag as f64 / 2.0, gain: path.gain };
     let mut taps: Vec<Tap> = frame.paths().iter().map(tap).collect();
     taps.sort_by(|a, b| a.delay_symbols.total_cmp(&b.delay_symbols));
+    // The search in a lost frame excises a little even where the spectrum shows no interferer.
+    let narrowband = |found: f32| if capture.has_narrowband { found.into() } else { 0.0 };
     let symptoms = Symptoms {
         blanked: frame.impairments.blanked.into(),
-        excised: frame.impairments.excised.into(),
-        tone_power: frame.impairments.tone_power.into(),
+        excised: narrowband(frame.impairments.excised),
+        tone_power: narrowband(frame.impairments.tone_power),
         frequency_steps: f64::from(!decoding.passed && frame.has_frequency_step()),
     };
     Reception {

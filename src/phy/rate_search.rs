@@ -125,6 +125,12 @@ pub(crate) enum Verdict {
     Found(FoundSignal),
 }
 
+impl Verdict {
+    pub fn found(self) -> Option<FoundSignal> {
+        if let Self::Found(found) = self { Some(found) } else { None }
+    }
+}
+
 impl Listener {
     fn new(settings: &RxSettings) -> Self {
         Self {

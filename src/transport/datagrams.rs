@@ -28,6 +28,7 @@ pub struct Datagrams {
     decoder: repair::Decoder,
     is_protected: bool,
     holes: u64,
+    delivered: u64,
 }
 
 /// The packets that a repair may yet need.
@@ -54,6 +55,11 @@ impl Datagrams {
         whole
     }
 
+    /// How many it has given, if it has heard any packet of datagrams.
+    pub(crate) fn delivered(&self) -> Option<u64> {
+        self.latest.map(|_| self.delivered)
+    }
+
     /// Whether datagrams wait behind a hole.
     pub(crate) fn is_holding(&self) -> bool {
         self.held.have.end() > self.cursor
@@ -73,7 +79,12 @@ impl Datagrams {
         let went_back = repair.is_none() && self.latest.is_some_and(|at| packet.offset <= at);
         if packet.id != self.id || went_back {
             whole = self.flush();
-            *self = Self { id: packet.id, holes: self.holes, ..Self::default() };
+            *self = Self {
+                id: packet.id,
+                holes: self.holes,
+                delivered: self.delivered,
+                ..Self::default()
+            };
         }
         if let Some(repair) = repair {
             self.forget(repair.window.bytes.start, &mut whole);
@@ -128,7 +139,9 @@ impl Datagrams {
             if let Some(end) = next.filter(|&end| self.held.have.contains(&(self.cursor..end))) {
                 let start = self.held.start;
                 let data = &self.held.bytes[(self.cursor - start) as usize..(end - start) as usize];
+                let before = whole.len();
                 fragments(data).for_each(|fragment| join(&mut self.unfinished, fragment, whole));
+                self.delivered += (whole.len() - before) as u64;
                 self.cursor = end;
             } else if self.cursor < settled {
                 // What was sent before the receiver began is no loss.

@@ -5,6 +5,7 @@
 mod callsign;
 mod datagrams;
 pub(crate) mod delivery;
+mod outcome;
 pub(crate) mod pacer;
 mod pattern;
 pub(crate) mod ranges;
@@ -14,6 +15,7 @@ mod scheduler;
 pub use callsign::Callsign;
 pub use datagrams::Datagrams;
 pub use delivery::{Delivery, Transfer};
+pub use outcome::Outcome;
 pub use pattern::PatternCounter;
 pub use scheduler::Schedule;
 pub(crate) use scheduler::Scheduler;

@@ -38,8 +38,9 @@ fn stands_out(turns: &[Complex32], window: usize) -> bool {
     let pairs = frequencies.iter().zip(&frequencies[window..]);
     let changes: Vec<Complex32> =
         pairs.filter_map(|(before, after)| Some((*after)? * (*before)?.conj())).collect();
-    // The windows that span a large step are incoherent, but most of the others must not be.
-    if 3 * changes.len() < 2 * (frequencies.len() - window) {
+    // Only the windows that span a step may be incoherent. After lost samples, all the rest are.
+    let ends_coherent = frequencies.iter().rev().take(window + 1).all(Option::is_some);
+    if !ends_coherent || 3 * changes.len() < 2 * (frequencies.len() - window) {
         return false;
     }
     let drift = Complex32::cis(median(changes.iter().map(|change| change.arg())));
@@ -89,7 +90,7 @@ mod tests {
             assert!(detections(snr_db, step(0.0)) <= 2);
             assert!(detections(snr_db, |k, _| if k > 50.0 { 2.0 } else { 0.0 }) <= 2);
             assert!(
-                detections(snr_db, |k, random| if k > 100.0 { 10.0 * random() } else { 0.0 }) <= 10
+                detections(snr_db, |k, random| if k > 100.0 { 10.0 * random() } else { 0.0 }) <= 2
             );
         }
     }
