@@ -90,6 +90,17 @@ const RULES: &[Rule] = &[
     },
     Rule {
         commands: &["tx"],
+        options: &["sample_rate", "symbol_rate"],
+        holds: |typed| {
+            let related =
+                ["sample_rate", "symbol_rate", "sps", "shift", "callsign", "udp", "repair_window"];
+            typed.writes_bare_samples("format")
+                && related.iter().filter(|id| typed.has(id)).count() == 1
+        },
+        reason: "alone on bare samples, which get 2 samples a symbol; add the other rate or --sps",
+    },
+    Rule {
+        commands: &["tx"],
         options: &["id"],
         holds: |typed| typed.has("prbs"),
         reason: "on the test pattern, which is no transfer",
@@ -227,6 +238,8 @@ mod tests {
     fn options_without_effect_are_named_and_no_others() {
         for (line, expected) in [
             ("tx in -o a.cs8 --gain 1,2 --amp --ppm 2 --freq 1G", "--gain --amp --ppm --freq"),
+            ("tx in -o a.cs8 --sample-rate 8M", "--sample-rate"),
+            ("tx in -o a.cs8 --sample-rate 8M --sps 8", ""),
             ("tx in -o a.wav --freq 1G --id 3", ""),
             ("tx --prbs -o - --format wav --freq 1G --id 3 --flush-after 1s", "--id --flush-after"),
             ("tx - --device driver=x --freq 1G --gain 3,LNA=8 --amp --flush-after 1s", ""),

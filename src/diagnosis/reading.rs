@@ -29,6 +29,10 @@ const CLEARLY_BETTER_DB: f64 = 6.0;
 const AS_GOOD_DB: f64 = -1.0;
 /// With less than this share of the power on the weaker axis, there is only one channel.
 const LEAST_AXIS: f64 = 1e-3;
+/// Frames on one axis, with noise on the other, were measured at an SNR of up to 6 dB.
+const ONE_AXIS_DB: f64 = 10.0;
+/// The halves of wider values fill a narrower type's range, and have more power than this.
+const HALVES_POWER: f64 = 0.2;
 /// The samples that a trial takes at a time, and those in which a symbol rate is sought.
 const TRIAL_PIECE: usize = 1 << 14;
 const SEARCH_PIECE: usize = 1 << 19;
@@ -189,7 +193,44 @@ pub fn fault(samples: &[Complex32], settings: &RxSettings, as_read: Trial) -> Op
         !is_shift || one_channel.is_none() || reading.trial.decoded > 0
     });
     let best = readings.into_iter().rev().max_by_key(Reading::rank);
+    let is_sound = |reading: &Reading| {
+        let is_quiet_type = |&(format, scalar): &(Format, Scalar)| {
+            reading.finding.cause == Cause::SampleFormat(format)
+                && power(scalar, &bytes) < HALVES_POWER
+        };
+        has_both_axes(reading.trial) || TYPES.iter().any(is_quiet_type)
+    };
+    if one_channel.is_none()
+        && !best.as_ref().is_some_and(is_sound)
+        && let Some(finding) = unpaired(read_as, &bytes, settings, as_read)
+    {
+        return Some(finding);
+    }
     best.map(|reading| reading.finding).or(one_channel)
+}
+
+/// Whether a trial saw more than I or Q alone could show.
+fn has_both_axes(trial: Trial) -> bool {
+    trial.decoded > 0 || trial.snr_db.is_some_and(|db| db > ONE_AXIS_DB)
+}
+
+/// Whether the values are those of one axis in a row. A narrower type then shows frames too, as
+/// its every second value follows that axis, but can never decode them.
+fn unpaired(
+    read_as: Scalar,
+    bytes: &[u8],
+    settings: &RxSettings,
+    as_read: Trial,
+) -> Option<Finding> {
+    let pieces = decode_in_pieces(read_as, bytes, TRIAL_PIECE).take(SEARCH_PIECE / TRIAL_PIECE);
+    let mut reals =
+        pieces.map(|piece| piece.iter().flat_map(|x| [x.re, x.im]).map(Complex32::from).collect());
+    (trial_in_pieces(&mut reals, settings).found > as_read.found).then(|| {
+        Cause::OneChannel.because(
+            "the values are not pairs of I and Q: the input holds only one of them, or all of I \
+             before all of Q; save it with I and Q in turn",
+        )
+    })
 }
 
 /// Another sample type under which a signal of ours appears at some other rate or place.
@@ -198,7 +239,9 @@ pub fn fault_at_any_rate(samples: &[Complex32], settings: &RxSettings) -> Option
     let others = TYPES.into_iter().filter(|&(_, scalar)| scalar != read_as);
     others.into_iter().find_map(|(format, scalar)| {
         let mut pieces = decode_in_pieces(scalar, &bytes, SEARCH_PIECE);
-        let found = pieces.find_map(|piece| FoundSignal::find(&piece, settings))?;
+        let found = pieces.find_map(|piece| {
+            FoundSignal::find(&piece, settings).filter(|found| has_both_axes(found.trial(&piece, settings)))
+        })?;
         Some(Cause::SampleFormat(format).because(format!(
             "the sample type is wrong: frames appear when it is read as {format}, at {} samples a symbol",
             found.sps

@@ -127,6 +127,10 @@ fn what_is_not_a_whole_iq_signal_is_named() {
         bench.store("b.cf32", heard.iter().map(|x| Complex32::new(x.re, q_share * x.re)));
         assert!(bench.names("b.cf32", "sample-format").contains(words));
     }
+    let planes: Vec<f32> = heard.iter().map(|x| x.re).chain(heard.iter().map(|x| x.im)).collect();
+    bench.store("b.cf32", planes.chunks(2).map(|pair| Complex32::new(pair[0], pair[1])));
+    let said = bench.names("b.cf32", "sample-format");
+    assert!(said.contains("all of I before") && !said.contains("--format"), "{said}");
     bench.store("b.cf32", heard.windows(2).map(|pair| Complex32::new(pair[1].re, pair[0].im)));
     let said = bench.names("b.cf32", "misaligned");
     bench.arrives(&format!("b.cf32 {}", after(&said, "; give ")));

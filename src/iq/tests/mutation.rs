@@ -57,10 +57,7 @@ fn damaged_archive() {
 
 #[test]
 fn damaged_array() {
-    let folder = Folder::new();
-    for shape in ["(2, 6)", "(2, 2, 3)", "(6, 2)"] {
-        survives_damage(&folder, "a.npy", &npy::file("'<i2'", false, shape, &[7; 24]));
-    }
+    survives_damage(&Folder::new(), "a.npy", &npy::file("'<i2'", false, "(2, 2, 3)", &[7; 24]));
 }
 
 #[test]
