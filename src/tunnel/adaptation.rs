@@ -58,6 +58,8 @@ pub struct Adaptation {
     lengths: Vec<Length>,
     /// The bytes of each frame that carry no packet.
     overhead_bytes: usize,
+    /// No frame holds more, whatever its mode.
+    max_frame_bytes: usize,
 }
 
 impl Length {
@@ -68,13 +70,14 @@ impl Length {
 }
 
 impl Adaptation {
-    pub fn new(symbol_rate_hz: f64, overhead_bytes: usize) -> Self {
+    pub fn new(symbol_rate_hz: f64, overhead_bytes: usize, max_frame_bytes: usize) -> Self {
         let most_symbols = LONGEST_FRAME.as_secs_f64() * symbol_rate_hz;
         let fits = |length: &&FrameLength| length.symbols() as f64 <= most_symbols;
         let count = AIR.lengths().iter().filter(fits).count().max(1);
         let length =
             |modes: &'static LazyLock<Vec<Mode>>| Length { modes, margin_db: FIRST_MARGIN_DB };
-        Self { lengths: LADDERS.iter().take(count).map(length).collect(), overhead_bytes }
+        let lengths = LADDERS.iter().take(count).map(length).collect();
+        Self { lengths, overhead_bytes, max_frame_bytes }
     }
 
     /// A mode of the longest length in use.
@@ -83,7 +86,7 @@ impl Adaptation {
     }
 
     pub fn room_bytes(&self, mode: &Mode) -> usize {
-        mode.payload_bytes() - self.overhead_bytes
+        mode.payload_bytes().min(self.max_frame_bytes) - self.overhead_bytes
     }
 
     /// The mode that carries the backlog fastest. What fits one short frame takes the strongest

@@ -3,6 +3,9 @@
 //! It is CoDel (K. Nichols and V. Jacobson, RFC 8289). Once packets have waited longer than a
 //! target for a whole interval, one is dropped, and the n-th drop follows after interval/√n. A
 //! sender such as TCP slows down in answer, and a passing burst is left alone.
+//!
+//! On a slow link one burst, such as the fragments of a large datagram, can outlast the interval.
+//! So the packets that were already queued when the wait passed the target are never dropped.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -26,12 +29,17 @@ pub struct Queued {
     pub since: Instant,
 }
 
+/// A spell in which every packet has waited longer than the target.
+struct Lateness {
+    since: Instant,
+    drop_due: Instant,
+}
+
 #[derive(Default)]
 pub struct Queue {
     packets: VecDeque<Queued>,
     bytes: usize,
-    /// When the next drop is due, if the wait stays above the target.
-    drop_due: Option<Instant>,
+    lateness: Option<Lateness>,
     latest_drop: Option<Instant>,
     /// The drops in this spell, and those that it inherited.
     count: u32,
@@ -65,12 +73,14 @@ impl Queue {
             let packet = self.take()?;
             let is_late = limits.target.is_some_and(|target| now > packet.since + target);
             if !is_late || self.bytes <= MTU {
-                self.drop_due = None;
+                self.lateness = None;
                 self.is_dropping = false;
                 return Some(packet);
             }
-            let due = *self.drop_due.get_or_insert(now + limits.interval);
-            if now < due {
+            let lateness = Lateness { since: now, drop_due: now + limits.interval };
+            let Lateness { since, drop_due } = self.lateness.get_or_insert(lateness);
+            if now < *drop_due || packet.since <= *since {
+                *drop_due = now.max(*drop_due);
                 return Some(packet);
             }
             // A queue that is soon back takes up near the rate of drops that last controlled it.
@@ -80,7 +90,7 @@ impl Queue {
                 false if is_recent => self.count.saturating_sub(2).max(1),
                 false => 1,
             };
-            self.drop_due = Some(due + limits.interval.div_f64(f64::from(self.count).sqrt()));
+            *drop_due += limits.interval.div_f64(f64::from(self.count).sqrt());
             self.latest_drop = Some(now);
             self.dropped += 1;
         }
@@ -113,6 +123,6 @@ mod tests {
         };
         // The wait passes the target at 6 ms; then come 100, 100, 100/√2 and 100/√3 ms.
         assert_eq!(drops(30, true), [106, 206, 277, 335, 385]);
-        assert_eq!(drops(100, false), [0; 0]);
+        assert_eq!(drops(300, false), [0; 0]);
     }
 }

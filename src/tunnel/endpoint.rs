@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use super::adaptation::{self, Adaptation, SinrEstimate, air_time};
-use super::codel::Queue;
+use super::codel::{Limits, Queue};
 use super::message::{Acknowledgement, HEADER_BYTES, Message, SEGMENT_HEADER_BYTES};
 use super::reassembly::Reassembly;
 use super::report::Throughput;
@@ -20,6 +20,8 @@ use crate::transport::Callsign;
 
 /// The frames that are remembered until their fate is known.
 const MAX_IN_FLIGHT: usize = 4096;
+/// The earlier far ends that are remembered, in case one comes back.
+const MAX_FORMER_PEERS: usize = 16;
 
 /// What one end is told.
 #[derive(Clone, Debug)]
@@ -61,7 +63,11 @@ struct InFlight {
 struct Peer {
     reassembly: Reassembly,
     heard: Acknowledgement,
+    /// When its latest message came, and its latest message or call.
     heard_at: Option<Instant>,
+    met_at: Option<Instant>,
+    /// The frames since that message from other stations that would take its place.
+    rivals: u32,
     sinr: SinrEstimate,
     acknowledgement_due: Option<Instant>,
     /// The frames to it whose fate is not yet known, oldest first.
@@ -71,11 +77,18 @@ struct Peer {
     resends: Option<u32>,
 }
 
+/// A station that was the far end. If it comes back, it may resend what has been delivered.
+struct FormerPeer {
+    station: u32,
+    next_sequence: u64,
+}
+
 /// One end of the link.
 pub struct Endpoint {
     settings: Settings,
     session: Session,
     peer: Peer,
+    former_peers: VecDeque<FormerPeer>,
     queue: Queue,
     window: Window,
     adaptation: Adaptation,
@@ -99,7 +112,8 @@ impl Endpoint {
             "the symbol rate is {rate_hz}; a link needs at least 1000"
         );
         let session = Session::new(&settings.access)?;
-        let adaptation = Adaptation::new(rate_hz, session.overhead_bytes() + HEADER_BYTES);
+        let overhead_bytes = session.overhead_bytes() + HEADER_BYTES;
+        let adaptation = Adaptation::new(rate_hz, overhead_bytes, session.max_frame_bytes());
         let timing = Timing::new(
             air_time(adaptation::strongest(), rate_hz),
             air_time(adaptation.longest(), rate_hz),
@@ -108,6 +122,7 @@ impl Endpoint {
             settings: settings.clone(),
             session,
             peer: Peer::default(),
+            former_peers: VecDeque::new(),
             queue: Queue::default(),
             window: Window::default(),
             adaptation,
@@ -192,8 +207,21 @@ impl Endpoint {
         self.timing.round_trip.map(|round_trip| self.queue_wait + round_trip / 2)
     }
 
+    /// However slow the link, the fragments of the largest datagram get the time that they need.
+    fn queue_limits(&self, now: Instant) -> Limits {
+        let mut limits = self.timing.queue_limits();
+        limits.target.take_if(|_| !self.settings.senders_slow_down);
+        if let Some(sinr_db) = self.report.outgoing.sinr_db.filter(|_| self.is_up(now)) {
+            let mode = self.adaptation.choose(sinr_db, MAX_DATAGRAM_BYTES);
+            let frames = MAX_DATAGRAM_BYTES.div_ceil(self.adaptation.room_bytes(mode));
+            let needed = air_time(mode, self.settings.symbol_rate_hz) * frames as u32;
+            limits.longest_wait = limits.longest_wait.max(needed * 3 / 2);
+        }
+        limits
+    }
+
     pub(crate) fn next_frame(&mut self, now: Instant) -> Result<Option<Frame>> {
-        let limits = self.timing.queue_limits(self.settings.senders_slow_down);
+        let limits = self.queue_limits(now);
         self.queue.expire(limits, now);
         self.window.advance(self.timing.lifetime(), now);
         self.outgoing.sample(self.window.delivered_bytes, now);
@@ -228,7 +256,8 @@ impl Endpoint {
             segments: pieces.iter().map(|piece| self.window.segment(piece)).collect(),
         };
         let number = self.session.next_number();
-        let packet = Packet::new(Kind::Tunnel, self.session.seal(&message.to_bytes())?);
+        let is_call = self.peer.met_at.is_none_or(|time| now > time + self.timing.patience());
+        let packet = Packet::new(Kind::Tunnel, self.session.seal(&message.to_bytes(), is_call)?);
         self.remember(InFlight { number, time: now, mode, pieces });
         self.peer.acknowledgement_due = None;
         self.sent_at = Some(now);
@@ -306,6 +335,8 @@ impl Endpoint {
         let Some(message) = Message::parse(&bytes) else { return self.refuse(Refusal::Invalid) };
         self.peer.sinr.add(sinr_db, mode.length().symbols());
         self.peer.heard_at = Some(now);
+        self.peer.met_at = Some(now);
+        self.peer.rivals = 0;
         self.settle(&message, now);
 
         let incoming = &mut self.report.incoming;
@@ -328,21 +359,43 @@ impl Endpoint {
     /// A frame's number and its message, if it is new and from the far end.
     fn authenticate(&mut self, frame: &[u8], now: Instant) -> Option<(u64, Vec<u8>)> {
         let peer_before = self.session.peer();
-        let heard = self.session.open(frame);
+        let heard = self.session.open(frame, self.is_vacant(now));
         if self.session.peer() != peer_before {
-            self.peer = Peer::default();
-            self.window.abandon();
-            self.report.outgoing.sinr_db = None;
-            self.hello_due = None;
+            self.change_peer(peer_before);
         }
         match heard {
             Heard::Message { number, bytes } => return Some((number, bytes)),
             Heard::Keyed => self.hello_due = Some(now + self.timing.patience()),
-            Heard::Handshake => {}
+            Heard::Handshake => self.peer.met_at = Some(now),
+            Heard::Newcomer => self.peer.rivals = self.peer.rivals.saturating_add(1),
+            Heard::Overheard => {}
             Heard::Own => self.report.frames_own += 1,
             Heard::Refused(refusal) => self.refuse(refusal),
         }
         None
+    }
+
+    /// Whether another station may become the far end. Time alone does not show that the present
+    /// one is gone, since this end's own receiver may have been held up.
+    fn is_vacant(&self, now: Instant) -> bool {
+        let is_gone = |heard_at| now > heard_at + self.timing.tenure() && self.peer.rivals >= 2;
+        self.peer.heard_at.is_none_or(is_gone)
+    }
+
+    fn change_peer(&mut self, before: Option<u32>) {
+        let former = std::mem::take(&mut self.peer);
+        let is_back = |former: &FormerPeer| Some(former.station) == self.session.peer();
+        if let Some(back) = self.former_peers.iter().find(|former| is_back(former)) {
+            self.peer.reassembly = Reassembly::resume(back.next_sequence);
+        }
+        self.former_peers.retain(|former| !is_back(former));
+        if let Some((station, next_sequence)) = before.zip(former.reassembly.next()) {
+            self.former_peers.truncate(MAX_FORMER_PEERS - 1);
+            self.former_peers.push_front(FormerPeer { station, next_sequence });
+        }
+        self.window.abandon();
+        self.report.outgoing.sinr_db = None;
+        self.hello_due = None;
     }
 
     /// Acts on what the far end says of this end's frames.

@@ -22,7 +22,6 @@ struct Partial {
 
 #[derive(Default)]
 pub struct Reassembly {
-    /// The sequence number of the next packet to deliver, once the sender has been heard.
     next: Option<u64>,
     partials: BTreeMap<u64, Partial>,
     cost_bytes: usize,
@@ -35,6 +34,16 @@ impl Partial {
 }
 
 impl Reassembly {
+    /// One that gives no packet before sequence number `next`.
+    pub fn resume(next: u64) -> Self {
+        Self { next: Some(next), ..Self::default() }
+    }
+
+    /// The sequence number of the next packet to deliver, once the sender has been heard.
+    pub fn next(&self) -> Option<u64> {
+        self.next
+    }
+
     /// Appends the packets that are now due, and returns how many the sender has given up.
     pub fn accept(&mut self, floor: u64, segments: &[Segment], packets: &mut Vec<Vec<u8>>) -> u64 {
         let mut next = self.next.unwrap_or(floor);

@@ -6,6 +6,9 @@
 //!
 //! A frame's number is its nonce. The air never reorders frames, so the replay window is the
 //! narrowest there is: only a number above all those before it passes.
+//!
+//! A restarted far end and a third station both show as a new station id. Only the silence of the
+//! old id tells them apart, so the caller says with each frame whether a newcomer may take over.
 
 use std::collections::VecDeque;
 
@@ -27,6 +30,8 @@ const NUMBER_BYTES: usize = 6;
 const TAG_BYTES: usize = 16;
 /// An ephemeral key, and the station's id with its tag.
 const HANDSHAKE_BYTES: usize = 32 + STATION_BYTES + TAG_BYTES;
+/// The longest Noise message, with its tag.
+const MAX_SEALED_BYTES: usize = 65_535;
 const MAX_UNCONFIRMED: usize = 4;
 
 /// What a frame turned out to be.
@@ -40,6 +45,10 @@ pub enum Heard {
     Handshake,
     /// The answer that gives this end fresh keys to send with.
     Keyed,
+    /// Another station that would like to be the far end, and may not.
+    Newcomer,
+    /// An open frame between two other stations.
+    Overheard,
     /// This end's own signal.
     Own,
     Refused(Refusal),
@@ -81,14 +90,13 @@ pub struct Session {
     receiving: Option<Answered>,
     unconfirmed: VecDeque<Answered>,
     welcome_owed: Option<Vec<u8>>,
+    /// In place of random ones, so that a test can compare a handshake's bytes.
+    #[cfg(test)]
+    ephemeral_key: Option<[u8; 32]>,
 }
 
 fn failed(error: snow::Error) -> Error {
     Error::Failed(format!("the link's encryption failed: {error}"))
-}
-
-fn builder(key: &Key) -> std::result::Result<Builder<'_>, snow::Error> {
-    Builder::new(PROTOCOL.parse()?).prologue(PROLOGUE)?.psk(0, &key.0)
 }
 
 /// The station that a handshake message vouches for.
@@ -111,7 +119,15 @@ impl Session {
             receiving: None,
             unconfirmed: VecDeque::new(),
             welcome_owed: None,
+            #[cfg(test)]
+            ephemeral_key: None,
         })
+    }
+
+    /// The same session with nothing random in it.
+    #[cfg(test)]
+    pub fn with_station(self, station: u32) -> Self {
+        Self { station, ephemeral_key: Some([station as u8; 32]), ..self }
     }
 
     /// The far end's station id.
@@ -126,6 +142,14 @@ impl Session {
             + if self.key.is_some() { TAG_BYTES } else { STATION_BYTES }
     }
 
+    /// The longest frame that [`seal`](Self::seal) can make.
+    pub fn max_frame_bytes(&self) -> usize {
+        match self.key {
+            Some(_) => self.overhead_bytes() - TAG_BYTES + MAX_SEALED_BYTES,
+            None => usize::MAX,
+        }
+    }
+
     pub fn can_seal(&self) -> bool {
         self.key.is_none() || self.sending.is_some()
     }
@@ -137,9 +161,8 @@ impl Session {
 
     /// The frame that asks for fresh keys to send with. It stays the same until it is answered.
     pub fn hello(&mut self) -> Result<Option<Vec<u8>>> {
-        let Some(key) = &self.key else { return Ok(None) };
-        if self.hello.is_none() {
-            let mut state = builder(key).and_then(Builder::build_initiator).map_err(failed)?;
+        if self.key.is_some() && self.hello.is_none() {
+            let mut state = self.builder().and_then(Builder::build_initiator).map_err(failed)?;
             let frame = self.write_handshake(HELLO, &mut state).map_err(failed)?;
             self.hello = Some(Hello { state, frame });
         }
@@ -151,13 +174,15 @@ impl Session {
         self.welcome_owed.take()
     }
 
-    pub fn seal(&mut self, message: &[u8]) -> Result<Vec<u8>> {
+    /// An open frame that `is_call` names no far end, and so invites any station to be that.
+    pub fn seal(&mut self, message: &[u8], is_call: bool) -> Result<Vec<u8>> {
         let number = self.next_number;
         self.next_number += 1;
         let mut frame = self.start_frame(if self.key.is_some() { SEALED } else { OPEN });
         put(&mut frame, number, NUMBER_BYTES);
         if self.key.is_none() {
-            put(&mut frame, self.peer.unwrap_or(self.station).into(), STATION_BYTES);
+            let addressee = self.peer.filter(|_| !is_call).unwrap_or(self.station);
+            put(&mut frame, addressee.into(), STATION_BYTES);
             frame.extend(message);
             return Ok(frame);
         }
@@ -168,27 +193,37 @@ impl Session {
         Ok(frame)
     }
 
-    pub fn open(&mut self, frame: &[u8]) -> Heard {
-        self.try_open(Fields(frame)).unwrap_or(Heard::Refused(Refusal::Invalid))
+    /// Another station becomes the far end only if the place `is_vacant`.
+    pub fn open(&mut self, frame: &[u8], is_vacant: bool) -> Heard {
+        self.try_open(Fields(frame), is_vacant).unwrap_or(Heard::Refused(Refusal::Invalid))
     }
 
-    fn try_open(&mut self, mut fields: Fields) -> Option<Heard> {
+    fn try_open(&mut self, mut fields: Fields, is_vacant: bool) -> Option<Heard> {
         let kind = fields.number(1)? as u8;
         let station = fields.number(STATION_BYTES)? as u32;
         if station == self.station {
             return Some(Heard::Own);
         }
+        let may_meet = is_vacant || self.peer == Some(station);
         match (kind, self.key.is_some()) {
             (HELLO, true) => {
                 self.answer(station, fields.0).or(Some(Heard::Refused(Refusal::OtherKey)))
             }
-            (WELCOME, true) => self.complete(station, fields.0),
-            (SEALED, true) => self.decrypt(station, fields.number(NUMBER_BYTES)?, fields.0),
+            (WELCOME, true) => self.complete(station, fields.0, may_meet),
+            (SEALED, true) => {
+                self.decrypt(station, fields.number(NUMBER_BYTES)?, fields.0, may_meet)
+            }
             (OPEN, false) => {
                 let number = fields.number(NUMBER_BYTES)?;
                 let addressee = fields.number(STATION_BYTES)? as u32;
+                if addressee != self.station && addressee != station {
+                    return Some(Heard::Overheard);
+                }
+                if !may_meet {
+                    return Some(Heard::Newcomer);
+                }
                 self.meet(station);
-                if addressee != self.station {
+                if addressee == station {
                     return Some(Heard::Handshake);
                 }
                 self.admit(number, fields.0.to_vec())
@@ -204,7 +239,7 @@ impl Session {
             self.welcome_owed = Some(answered.welcome.clone());
             return Some(Heard::Handshake);
         }
-        let mut state = builder(self.key.as_ref()?).ok()?.build_responder().ok()?;
+        let mut state = self.builder().ok()?.build_responder().ok()?;
         read_handshake(&mut state, hello).filter(|&vouched| vouched == station)?;
         let welcome = self.write_handshake(WELCOME, &mut state).ok()?;
         let keys = state.into_stateless_transport_mode().ok()?;
@@ -214,19 +249,28 @@ impl Session {
         Some(Heard::Handshake)
     }
 
-    fn complete(&mut self, station: u32, welcome: &[u8]) -> Option<Heard> {
+    fn complete(&mut self, station: u32, welcome: &[u8], may_meet: bool) -> Option<Heard> {
         let Some(hello) = &mut self.hello else {
             // A hello that was sent twice is answered twice.
             return (self.peer == Some(station)).then_some(Heard::Handshake);
         };
         let vouched = read_handshake(&mut hello.state, welcome)?;
         let keys = self.hello.take()?.state.into_stateless_transport_mode().ok()?;
+        if !may_meet {
+            return Some(Heard::Newcomer);
+        }
         self.meet(vouched);
         self.sending = Some(keys);
         Some(Heard::Keyed)
     }
 
-    fn decrypt(&mut self, station: u32, number: u64, sealed: &[u8]) -> Option<Heard> {
+    fn decrypt(
+        &mut self,
+        station: u32,
+        number: u64,
+        sealed: &[u8],
+        may_meet: bool,
+    ) -> Option<Heard> {
         let mut bytes = vec![0; sealed.len().checked_sub(TAG_BYTES)?];
         let mut opens = |answered: &Answered| {
             answered.station == station
@@ -234,6 +278,9 @@ impl Session {
         };
         if !self.receiving.as_ref().is_some_and(&mut opens) {
             let confirmed = self.unconfirmed.iter().position(opens)?;
+            if !may_meet {
+                return Some(Heard::Newcomer);
+            }
             let confirmed = self.unconfirmed.remove(confirmed);
             self.unconfirmed.clear();
             self.meet(station);
@@ -257,6 +304,16 @@ impl Session {
             self.receiving = None;
             self.unconfirmed.retain(|answered| answered.station == station);
         }
+    }
+
+    fn builder(&self) -> std::result::Result<Builder<'_>, snow::Error> {
+        let key = self.key.as_ref().ok_or(snow::Error::Input)?;
+        let builder = Builder::new(PROTOCOL.parse()?).prologue(PROLOGUE)?.psk(0, &key.0)?;
+        #[cfg(test)]
+        if let Some(ephemeral_key) = &self.ephemeral_key {
+            return Ok(builder.fixed_ephemeral_key_for_testing_only(ephemeral_key));
+        }
+        Ok(builder)
     }
 
     fn start_frame(&self, kind: u8) -> Vec<u8> {

@@ -62,11 +62,16 @@ impl Timing {
         2 * self.lifetime()
     }
 
+    /// A far end that has been silent for this long may be replaced by another station.
+    pub fn tenure(&self) -> Duration {
+        3 * self.beacon_period()
+    }
+
     /// The queue must be allowed to fill the longest frame.
-    pub fn queue_limits(&self, senders_slow_down: bool) -> Limits {
+    pub fn queue_limits(&self) -> Limits {
         let target = ms(5).max(self.longest_frame * 3 / 2);
         Limits {
-            target: senders_slow_down.then_some(target),
+            target: Some(target),
             interval: ms(100).max(2 * self.round_trip.unwrap_or_default() + target),
             longest_wait: self.patience(),
         }

@@ -4,18 +4,15 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use super::adaptation::air_time;
-use super::endpoint::Frame;
-use super::*;
+use super::{key, packet};
 use crate::bits::random_word;
 use crate::frame::{AirFormat, FrameLength, Kind, Mode, Pilots};
+use crate::tunnel::adaptation::air_time;
+use crate::tunnel::endpoint::Frame;
+use crate::tunnel::{Access, Endpoint, Report, Settings};
 
 const RATE_HZ: f64 = 1e6;
 const TICK: Duration = Duration::from_micros(250);
-
-fn key(digit: &str) -> Access {
-    Access::Key(digit.repeat(64).parse().unwrap())
-}
 
 /// An end, with the channel that it sends into.
 struct End {
@@ -35,21 +32,22 @@ struct Pair {
     now: Instant,
     latency: Duration,
     frames: u64,
+    rate_hz: f64,
 }
 
 fn endpoint(access: &Access) -> Endpoint {
     Endpoint::new(&Settings::new(access.clone(), RATE_HZ)).unwrap()
 }
 
-fn packet(number: usize, len: usize) -> Vec<u8> {
-    (0..len).map(|at| (number >> (8 * (at % 3))) as u8).collect()
-}
-
 impl Pair {
     fn new(accesses: [&Access; 2]) -> Self {
+        Self::at(RATE_HZ, accesses)
+    }
+
+    fn at(rate_hz: f64, accesses: [&Access; 2]) -> Self {
         let now = Instant::now();
-        let end = |access| End {
-            endpoint: endpoint(access),
+        let end = |access: &Access| End {
+            endpoint: Endpoint::new(&Settings::new(access.clone(), rate_hz)).unwrap(),
             snr_db: 20.0,
             shortfall_db: 0.0,
             loss_percent: 0,
@@ -58,7 +56,7 @@ impl Pair {
             recorded: Vec::new(),
             delivered: Vec::new(),
         };
-        Self { ends: accesses.map(end), now, latency: Duration::from_millis(4), frames: 0 }
+        Self { ends: accesses.map(end), now, latency: Duration::from_millis(4), frames: 0, rate_hz }
     }
 
     fn linked(access: &Access) -> Self {
@@ -90,7 +88,7 @@ impl Pair {
             {
                 assert!(frame.packet.data.len() <= frame.mode.payload_bytes());
                 end.busy_until =
-                    end.busy_until.max(self.now - TICK) + air_time(frame.mode, RATE_HZ);
+                    end.busy_until.max(self.now - TICK) + air_time(frame.mode, self.rate_hz);
                 end.on_the_way.push_back((end.busy_until + self.latency, frame));
             }
             if end.on_the_way.front().is_some_and(|(due, _)| *due <= self.now) {
@@ -288,4 +286,79 @@ fn the_call_sign_comes_first_last_and_within_every_ten_minutes() {
     let mut feeds = Vec::new();
     endpoint.finish(&mut feeds);
     assert!(matches!(&feeds[..], [_, crate::frame::Feed::Frame(last)] if last.0.data == b"N0CALL"));
+}
+
+#[test]
+fn a_keyed_link_carries_a_backlog_in_every_mode_of_the_longest_frames() {
+    let mut pair = Pair::at(3e6, [&key("1"); 2]);
+    let mut largest_bytes = 0;
+    for snr_db in 22..=32 {
+        pair.ends.iter_mut().for_each(|end| end.snr_db = snr_db.into());
+        pair.run(300);
+        let sent: Vec<_> = (0..4).map(|number| packet(number, 50_000)).collect();
+        sent.iter().for_each(|packet| pair.send(0, packet.clone()));
+        pair.run(200);
+        assert!(std::mem::take(&mut pair.ends[1].delivered) == sent, "{snr_db} dB");
+        let sizes = pair.ends[0].recorded.drain(..).map(|frame| frame.packet.data.len());
+        largest_bytes = sizes.fold(largest_bytes, usize::max);
+    }
+    assert!(largest_bytes > 65_000, "{largest_bytes}");
+}
+
+#[test]
+fn the_fragments_of_any_datagram_cross_an_idle_link_however_slow() {
+    for (rate_hz, snr_db, bytes) in [(1e5, 20.0, 20_000), (1e5, 4.0, 65_535), (2e4, 30.0, 65_535)] {
+        let mut pair = Pair::at(rate_hz, [&key("1"); 2]);
+        pair.ends.iter_mut().for_each(|end| end.snr_db = snr_db);
+        pair.run(3000);
+        let fragments: Vec<_> = (0..bytes / 1480 + 1).map(|number| packet(number, 1500)).collect();
+        fragments.iter().for_each(|fragment| pair.send(0, fragment.clone()));
+        pair.run(14_000);
+        assert!(pair.ends[1].delivered == fragments, "{rate_hz} symbol/s, {snr_db} dB");
+    }
+}
+
+/// Lets a third station and end 1 hear each other's next frames.
+fn intrude(pair: &mut Pair, third: &mut Endpoint) {
+    for frame in std::mem::take(&mut pair.ends[1].recorded) {
+        third.accept(&frame.packet, frame.mode, 20.0, pair.now, &mut Vec::new());
+    }
+    third.send(b"intruder".to_vec(), pair.now);
+    while let Some(frame) = third.next_frame(pair.now).unwrap() {
+        pair.hear(1, &frame, 20.0);
+    }
+}
+
+#[test]
+fn a_third_station_does_not_disturb_a_link_even_with_its_key() {
+    for access in [Access::Open, key("1")] {
+        let mut pair = Pair::linked(&access);
+        let mut third = endpoint(&access);
+        for number in 0..100 {
+            pair.chat(number..number + 1);
+            intrude(&mut pair, &mut third);
+        }
+        pair.assert_chat_arrived(0..100);
+    }
+}
+
+#[test]
+fn a_far_end_that_was_replaced_for_a_while_comes_back_and_repeats_nothing() {
+    let mut pair = Pair::linked(&Access::Open);
+    // End 0 gets no acknowledgement of this packet, and so will send it again.
+    pair.ends[1].snr_db = -20.0;
+    pair.send(0, vec![1]);
+    pair.run(20);
+    pair.ends[0].snr_db = -20.0;
+    pair.run(160);
+    for _ in 0..3 {
+        intrude(&mut pair, &mut endpoint(&Access::Open));
+    }
+    assert_eq!(pair.report(1).incoming.sinr_db, None);
+    pair.ends.iter_mut().for_each(|end| end.snr_db = 20.0);
+    pair.run(300);
+    pair.send(0, vec![2]);
+    pair.run(100);
+    assert_eq!(pair.report(0).outgoing.resends, 1);
+    assert_eq!(pair.ends[1].delivered, [[1], [2]]);
 }
