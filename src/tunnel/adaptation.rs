@@ -56,6 +56,7 @@ struct Length {
 
 pub struct Adaptation {
     lengths: Vec<Length>,
+    symbol_rate_hz: f64,
     /// The bytes of each frame that carry no packet.
     overhead_bytes: usize,
     /// No frame holds more, whatever its mode.
@@ -77,7 +78,7 @@ impl Adaptation {
         let length =
             |modes: &'static LazyLock<Vec<Mode>>| Length { modes, margin_db: FIRST_MARGIN_DB };
         let lengths = LADDERS.iter().take(count).map(length).collect();
-        Self { lengths, overhead_bytes, max_frame_bytes }
+        Self { lengths, symbol_rate_hz, overhead_bytes, max_frame_bytes }
     }
 
     /// A mode of the longest length in use.
@@ -89,9 +90,10 @@ impl Adaptation {
         mode.payload_bytes().min(self.max_frame_bytes) - self.overhead_bytes
     }
 
-    /// The mode that carries the backlog fastest. What fits one short frame takes the strongest
-    /// mode that holds it, which costs no more time.
-    pub fn choose(&self, sinr_db: f64, backlog_bytes: usize) -> &'static Mode {
+    /// The mode that carries the backlog fastest, in a short frame or one that lasts no longer than
+    /// `longest`. What fits one short frame takes the strongest mode that holds it, which costs no
+    /// more time.
+    pub fn choose(&self, sinr_db: f64, backlog_bytes: usize, longest: Duration) -> &'static Mode {
         let short = self.lengths[0].best(sinr_db);
         if backlog_bytes <= self.room_bytes(short) {
             let holds = |mode: &&Mode| backlog_bytes <= self.room_bytes(mode);
@@ -101,7 +103,8 @@ impl Adaptation {
             |mode: &&Mode| backlog_bytes as f64 >= WORTHWHILE_FILL * self.room_bytes(mode) as f64;
         let speed = |mode: &Mode| self.room_bytes(mode) as f64 / air_time(mode, 1.0).as_secs_f64();
         let candidates = self.lengths.iter().map(|length| length.best(sinr_db)).filter(is_filled);
-        candidates.max_by(|a, b| speed(a).total_cmp(&speed(b))).unwrap_or(short)
+        let fitting = candidates.filter(|mode| air_time(mode, self.symbol_rate_hz) <= longest);
+        fitting.max_by(|a, b| speed(a).total_cmp(&speed(b))).unwrap_or(short)
     }
 
     /// Learns from a frame's fate, if its mode is the best at the latest SINR. Another says nothing

@@ -2,21 +2,18 @@
 
 use std::time::Duration;
 
+use super::acknowledgement::{Acknowledgement, Extension};
+
 pub const HEADER_BYTES: usize = 30;
 pub const SEGMENT_HEADER_BYTES: usize = 6;
 pub const MAX_SEGMENT_BYTES: usize = 0x7FFF;
 const LAST: u64 = 0x8000;
+/// An acknowledgement's extension is a segment at this offset. No packet reaches that far, so a
+/// release that knows no extensions skips it.
+const EXTENSION_OFFSET: usize = 0xFFFF;
+const COUNT_BYTES: usize = 2;
 /// The unit of times.
 const TICK: Duration = Duration::from_micros(250);
-
-/// Which of the far end's frames have arrived.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Acknowledgement {
-    /// The number after the latest one's, or 0 if there is none.
-    pub next: u64,
-    /// Bit i is set if frame `next` − 1 − i arrived.
-    pub bitmap: u64,
-}
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Message<'a> {
@@ -60,20 +57,10 @@ pub fn put(output: &mut Vec<u8>, number: u64, bytes: usize) {
     output.extend(&number.to_be_bytes()[8 - bytes..]);
 }
 
-impl Acknowledgement {
-    /// Adds a frame that is later than all before it. Returns how many were missed between.
-    pub fn add(&mut self, number: u64) -> u64 {
-        let missed = if self.next == 0 { 0 } else { number - self.next };
-        self.bitmap = self.bitmap.unbounded_shl(missed.min(64) as u32 + 1) | 1;
-        self.next = number + 1;
-        missed
-    }
-
-    /// Whether a frame before `next` arrived, unless it is too old to tell.
-    pub fn covers(self, number: u64) -> Option<bool> {
-        let age = self.next - 1 - number;
-        (age < 64).then(|| self.bitmap >> age & 1 == 1)
-    }
+/// What an acknowledgement takes beyond the header.
+pub fn extension_bytes(acknowledgement: &Acknowledgement) -> usize {
+    let bytes = |older: &Extension| SEGMENT_HEADER_BYTES + COUNT_BYTES + older.missed.len();
+    acknowledgement.extension.as_ref().map_or(0, bytes)
 }
 
 impl<'a> Message<'a> {
@@ -87,6 +74,13 @@ impl<'a> Message<'a> {
         put(&mut bytes, ticks(self.delay), 2);
         put(&mut bytes, self.resends.into(), 4);
         put(&mut bytes, self.floor, 6);
+        if let Some(Extension { frames, missed }) = &self.acknowledgement.extension {
+            put(&mut bytes, 0, 2);
+            put(&mut bytes, EXTENSION_OFFSET as u64, 2);
+            put(&mut bytes, (COUNT_BYTES + missed.len()) as u64, 2);
+            put(&mut bytes, *frames as u64, COUNT_BYTES);
+            bytes.extend(missed);
+        }
         for segment in &self.segments {
             put(&mut bytes, segment.sequence - self.floor, 2);
             put(&mut bytes, segment.offset as u64, 2);
@@ -99,7 +93,11 @@ impl<'a> Message<'a> {
     pub fn parse(bytes: &'a [u8]) -> Option<Self> {
         let mut fields = Fields(bytes);
         let mut message = Self {
-            acknowledgement: Acknowledgement { next: fields.number(6)?, bitmap: fields.number(8)? },
+            acknowledgement: Acknowledgement {
+                next: fields.number(6)?,
+                bitmap: fields.number(8)?,
+                extension: None,
+            },
             held: TICK * fields.number(2)? as u32,
             sinr_db: f64::from(fields.number(2)? as i16) / 100.0,
             delay: TICK * fields.number(2)? as u32,
@@ -112,6 +110,13 @@ impl<'a> Message<'a> {
             let offset = fields.number(2)? as usize;
             let length = fields.number(2)?;
             let bytes = fields.bytes((length & !LAST) as usize)?;
+            if offset == EXTENSION_OFFSET {
+                let mut extension = Fields(bytes);
+                let frames = extension.number(COUNT_BYTES)? as usize;
+                let missed = extension.0.to_vec();
+                message.acknowledgement.extension = Some(Extension { frames, missed });
+                continue;
+            }
             message.segments.push(Segment { sequence, offset, is_last: length & LAST != 0, bytes });
         }
         Some(message)

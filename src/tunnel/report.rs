@@ -24,8 +24,24 @@ pub struct Report {
     pub frames_refused: u64,
     /// This end's own frames, which it heard and ignored.
     pub frames_own: u64,
+    /// Frames of other stations that were ignored without being refused.
+    pub frames_of_others: u64,
     /// The call sign last heard. It is not authenticated.
     pub callsign_heard: Option<Callsign>,
+    /// This end's bursts, unless the link is full duplex.
+    pub half_duplex: Option<Bursts>,
+}
+
+/// The bursts of one end of a half-duplex link.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Bursts {
+    /// The longest that a burst may last at present.
+    pub turn_ms: f64,
+    /// Bursts sent.
+    pub bursts: u64,
+    /// Bursts that asked for an answer and got none.
+    pub bursts_unanswered: u64,
 }
 
 /// One direction of the link.

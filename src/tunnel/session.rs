@@ -9,17 +9,22 @@
 //!
 //! A restarted far end and a third station both show as a new station id. Only the silence of the
 //! old id tells them apart, so the caller says with each frame whether a newcomer may take over.
+//!
+//! Noise authenticates nothing beside a message, so a sealed one starts with a copy of whatever
+//! envelope its frame has.
 
 use std::collections::VecDeque;
 
 use snow::{Builder, HandshakeState, StatelessTransportState};
 
+use super::envelope;
 use super::key::{Access, Key, random};
 use super::message::{Fields, put};
 use crate::{Error, Result};
 
 const PROTOCOL: &str = "Noise_NNpsk0_25519_ChaChaPoly_BLAKE2s";
-const PROLOGUE: &[u8] = b"gam link 1";
+const FULL_DUPLEX_PROLOGUE: &[u8] = b"gam link 1";
+const HALF_DUPLEX_PROLOGUE: &[u8] = b"gam link 2";
 /// A frame's first byte: the protocol's version, and then the type.
 const HELLO: u8 = 0x11;
 const WELCOME: u8 = 0x12;
@@ -61,7 +66,20 @@ pub enum Refusal {
     OtherKey,
     /// One end has a key and the other is open.
     OtherAccess,
+    /// One end is half duplex and the other is not.
+    OtherDuplex,
     LaterVersion,
+}
+
+impl Refusal {
+    /// Why a half-duplex end refuses a frame that has no envelope.
+    pub fn of_type(frame: &[u8]) -> Self {
+        match frame.first() {
+            Some(HELLO..=OPEN) => Self::OtherDuplex,
+            None | Some(&envelope::TYPE) => Self::Invalid,
+            Some(_) => Self::LaterVersion,
+        }
+    }
 }
 
 /// A handshake that this end began.
@@ -80,6 +98,7 @@ struct Answered {
 
 pub struct Session {
     key: Option<Key>,
+    is_half_duplex: bool,
     /// New on every start, which is how a restart shows.
     station: u32,
     peer: Option<u32>,
@@ -107,9 +126,10 @@ fn read_handshake(state: &mut HandshakeState, message: &[u8]) -> Option<u32> {
 }
 
 impl Session {
-    pub fn new(access: &Access) -> Result<Self> {
+    pub fn new(access: &Access, is_half_duplex: bool) -> Result<Self> {
         Ok(Self {
             key: if let Access::Key(key) = access { Some(key.clone()) } else { None },
+            is_half_duplex,
             station: u32::from_be_bytes(random()?),
             peer: None,
             next_number: 0,
@@ -130,24 +150,32 @@ impl Session {
         Self { station, ephemeral_key: Some([station as u8; 32]), ..self }
     }
 
+    pub fn station(&self) -> u32 {
+        self.station
+    }
+
     /// The far end's station id.
     pub fn peer(&self) -> Option<u32> {
         self.peer
     }
 
-    /// The bytes that [`seal`](Self::seal) adds.
+    /// The bytes of a frame beyond its message, with any envelope.
     pub fn overhead_bytes(&self) -> usize {
-        1 + STATION_BYTES
-            + NUMBER_BYTES
-            + if self.key.is_some() { TAG_BYTES } else { STATION_BYTES }
+        let protection = TAG_BYTES + self.envelope_bytes();
+        self.clear_bytes() + if self.key.is_some() { protection } else { STATION_BYTES }
     }
 
-    /// The longest frame that [`seal`](Self::seal) can make.
+    /// The longest frame, with any envelope, whose message can be sealed.
     pub fn max_frame_bytes(&self) -> usize {
-        match self.key {
-            Some(_) => self.overhead_bytes() - TAG_BYTES + MAX_SEALED_BYTES,
-            None => usize::MAX,
-        }
+        if self.key.is_some() { self.clear_bytes() + MAX_SEALED_BYTES } else { usize::MAX }
+    }
+
+    fn clear_bytes(&self) -> usize {
+        self.envelope_bytes() + 1 + STATION_BYTES + NUMBER_BYTES
+    }
+
+    fn envelope_bytes(&self) -> usize {
+        if self.is_half_duplex { envelope::BYTES } else { 0 }
     }
 
     pub fn can_seal(&self) -> bool {
@@ -174,8 +202,8 @@ impl Session {
         self.welcome_owed.take()
     }
 
-    /// An open frame that `is_call` names no far end, and so invites any station to be that.
-    pub fn seal(&mut self, message: &[u8], is_call: bool) -> Result<Vec<u8>> {
+    /// The frame that follows `envelope`. An open one that `is_call` names no far end, and so invites any station to be that.
+    pub fn seal(&mut self, message: &[u8], envelope: &[u8], is_call: bool) -> Result<Vec<u8>> {
         let number = self.next_number;
         self.next_number += 1;
         let mut frame = self.start_frame(if self.key.is_some() { SEALED } else { OPEN });
@@ -187,18 +215,20 @@ impl Session {
             return Ok(frame);
         }
         let keys = self.sending.as_ref().ok_or_else(|| failed(snow::Error::Input))?;
+        let message = [envelope, message].concat();
         let start = frame.len();
         frame.resize(start + message.len() + TAG_BYTES, 0);
-        keys.write_message(number, message, &mut frame[start..]).map_err(failed)?;
+        keys.write_message(number, &message, &mut frame[start..]).map_err(failed)?;
         Ok(frame)
     }
 
     /// Another station becomes the far end only if the place `is_vacant`.
-    pub fn open(&mut self, frame: &[u8], is_vacant: bool) -> Heard {
-        self.try_open(Fields(frame), is_vacant).unwrap_or(Heard::Refused(Refusal::Invalid))
+    pub fn open(&mut self, frame: &[u8], envelope: &[u8], is_vacant: bool) -> Heard {
+        self.try_open(Fields(frame), envelope, is_vacant)
+            .unwrap_or(Heard::Refused(Refusal::Invalid))
     }
 
-    fn try_open(&mut self, mut fields: Fields, is_vacant: bool) -> Option<Heard> {
+    fn try_open(&mut self, mut fields: Fields, envelope: &[u8], is_vacant: bool) -> Option<Heard> {
         let kind = fields.number(1)? as u8;
         let station = fields.number(STATION_BYTES)? as u32;
         if station == self.station {
@@ -207,11 +237,11 @@ impl Session {
         let may_meet = is_vacant || self.peer == Some(station);
         match (kind, self.key.is_some()) {
             (HELLO, true) => {
-                self.answer(station, fields.0).or(Some(Heard::Refused(Refusal::OtherKey)))
+                self.answer(station, fields.0, may_meet).or(Some(Heard::Refused(Refusal::OtherKey)))
             }
             (WELCOME, true) => self.complete(station, fields.0, may_meet),
             (SEALED, true) => {
-                self.decrypt(station, fields.number(NUMBER_BYTES)?, fields.0, may_meet)
+                self.decrypt(station, fields.number(NUMBER_BYTES)?, fields.0, envelope, may_meet)
             }
             (OPEN, false) => {
                 let number = fields.number(NUMBER_BYTES)?;
@@ -233,14 +263,22 @@ impl Session {
         }
     }
 
-    fn answer(&mut self, station: u32, hello: &[u8]) -> Option<Heard> {
+    fn answer(&mut self, station: u32, hello: &[u8], may_meet: bool) -> Option<Heard> {
+        // On a shared frequency, a needless welcome would collide with the one that is wanted.
+        let declines = self.is_half_duplex && !may_meet;
         let mut known = self.receiving.iter().chain(&self.unconfirmed);
         if let Some(answered) = known.find(|old| old.hello == hello && old.station == station) {
+            if declines {
+                return Some(Heard::Newcomer);
+            }
             self.welcome_owed = Some(answered.welcome.clone());
             return Some(Heard::Handshake);
         }
         let mut state = self.builder().ok()?.build_responder().ok()?;
         read_handshake(&mut state, hello).filter(|&vouched| vouched == station)?;
+        if declines {
+            return Some(Heard::Newcomer);
+        }
         let welcome = self.write_handshake(WELCOME, &mut state).ok()?;
         let keys = state.into_stateless_transport_mode().ok()?;
         self.welcome_owed = Some(welcome.clone());
@@ -269,12 +307,14 @@ impl Session {
         station: u32,
         number: u64,
         sealed: &[u8],
+        envelope: &[u8],
         may_meet: bool,
     ) -> Option<Heard> {
         let mut bytes = vec![0; sealed.len().checked_sub(TAG_BYTES)?];
         let mut opens = |answered: &Answered| {
             answered.station == station
                 && answered.keys.read_message(number, sealed, &mut bytes).is_ok()
+                && bytes.starts_with(envelope)
         };
         if !self.receiving.as_ref().is_some_and(&mut opens) {
             let confirmed = self.unconfirmed.iter().position(opens)?;
@@ -286,7 +326,7 @@ impl Session {
             self.meet(station);
             self.receiving = confirmed;
         }
-        self.admit(number, bytes)
+        self.admit(number, bytes.split_off(envelope.len()))
     }
 
     fn admit(&mut self, number: u64, bytes: Vec<u8>) -> Option<Heard> {
@@ -308,7 +348,9 @@ impl Session {
 
     fn builder(&self) -> std::result::Result<Builder<'_>, snow::Error> {
         let key = self.key.as_ref().ok_or(snow::Error::Input)?;
-        let builder = Builder::new(PROTOCOL.parse()?).prologue(PROLOGUE)?.psk(0, &key.0)?;
+        let prologue =
+            if self.is_half_duplex { HALF_DUPLEX_PROLOGUE } else { FULL_DUPLEX_PROLOGUE };
+        let builder = Builder::new(PROTOCOL.parse()?).prologue(prologue)?.psk(0, &key.0)?;
         #[cfg(test)]
         if let Some(ephemeral_key) = &self.ephemeral_key {
             return Ok(builder.fixed_ephemeral_key_for_testing_only(ephemeral_key));

@@ -21,6 +21,8 @@ struct End {
     /// How much more than its threshold a mode really needs.
     shortfall_db: f64,
     loss_percent: u64,
+    /// Whether its frames stay on their way.
+    is_held_up: bool,
     busy_until: Instant,
     on_the_way: VecDeque<(Instant, Frame)>,
     recorded: Vec<Frame>,
@@ -51,6 +53,7 @@ impl Pair {
             snr_db: 20.0,
             shortfall_db: 0.0,
             loss_percent: 0,
+            is_held_up: false,
             busy_until: now,
             on_the_way: VecDeque::new(),
             recorded: Vec::new(),
@@ -91,7 +94,7 @@ impl Pair {
                     end.busy_until.max(self.now - TICK) + air_time(frame.mode, self.rate_hz);
                 end.on_the_way.push_back((end.busy_until + self.latency, frame));
             }
-            if end.on_the_way.front().is_some_and(|(due, _)| *due <= self.now) {
+            if !end.is_held_up && end.on_the_way.front().is_some_and(|(due, _)| *due <= self.now) {
                 let (_, frame) = end.on_the_way.pop_front().unwrap();
                 self.frames += 1;
                 let snr_db = end.snr_db;
@@ -361,4 +364,24 @@ fn a_far_end_that_was_replaced_for_a_while_comes_back_and_repeats_nothing() {
     pair.run(100);
     assert_eq!(pair.report(0).outgoing.resends, 1);
     assert_eq!(pair.ends[1].delivered, [[1], [2]]);
+}
+
+#[test]
+fn nothing_that_arrived_is_resent_after_reception_has_stalled_at_either_end() {
+    for stalled in [0, 1] {
+        let mut pair = Pair::linked(&key("1"));
+        // Each packet has a frame of its own, so 200 are in flight by the end of the stall.
+        pair.ends[1 - stalled].is_held_up = true;
+        for number in 0..200 {
+            pair.send(0, packet(number, 40));
+            pair.run(2);
+        }
+        let held_up = std::mem::take(&mut pair.ends[1 - stalled].on_the_way);
+        pair.ends[1 - stalled].is_held_up = false;
+        // End 1 catches up in a rush, and end 0 loses what it missed.
+        held_up.iter().filter(|_| stalled == 1).for_each(|(_, frame)| pair.hear(1, frame, 20.0));
+        pair.run(200);
+        let Report { outgoing, .. } = pair.report(0);
+        assert_eq!((outgoing.packets, outgoing.resends, outgoing.frames_lost), (200, 0, 0));
+    }
 }

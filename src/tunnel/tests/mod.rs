@@ -1,6 +1,8 @@
 //! The protocol, without clock or radio.
 
 mod full_duplex;
+mod half_duplex;
+mod shared_air;
 mod transcripts;
 
 use super::Access;

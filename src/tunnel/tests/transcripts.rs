@@ -5,7 +5,9 @@ use std::time::Duration;
 
 use super::packet;
 use crate::tunnel::Access;
-use crate::tunnel::message::{Acknowledgement, Message};
+use crate::tunnel::acknowledgement::{Acknowledgement, Extension};
+use crate::tunnel::envelope::{Envelope, Step};
+use crate::tunnel::message::Message;
 use crate::tunnel::reassembly::Reassembly;
 use crate::tunnel::session::{Heard, Session};
 
@@ -31,17 +33,18 @@ fn lines(transcript: &str) -> impl Iterator<Item = Line> {
 
 /// Has the other station open a frame and its sender make it again. Returns its message, if any.
 fn replay(sessions: &mut [Session; 2], sender: usize, frame: &[u8]) -> Option<Vec<u8>> {
-    let message = match sessions[1 - sender].open(frame, true) {
+    let (envelope, frame) = frame.split_at(if frame[0] == 0x21 { 6 } else { 0 });
+    let message = match sessions[1 - sender].open(frame, envelope, true) {
         Heard::Message { bytes, .. } => Some(bytes),
         Heard::Handshake | Heard::Keyed => None,
         other => panic!("{other:?}"),
     };
     let session = &mut sessions[sender];
     let made = match (frame[0], &message) {
-        (_, Some(message)) => session.seal(message, false).ok(),
+        (_, Some(message)) => session.seal(message, envelope, false).ok(),
         (0x11, None) => session.hello().unwrap(),
         (0x12, None) => session.take_welcome(),
-        (_, None) => session.seal(&frame[15..], true).ok(),
+        (_, None) => session.seal(&frame[15..], envelope, true).ok(),
     };
     assert_eq!(made.as_deref(), Some(frame));
     message
@@ -53,7 +56,8 @@ fn protocol_1_has_the_bytes_of_release_469c00b() {
         (key(), include_str!("../../../tests/fixtures/link-v1-keyed.frames")),
         (Access::Open, include_str!("../../../tests/fixtures/link-v1-open.frames")),
     ] {
-        let mut sessions = STATIONS.map(|id| Session::new(&access).unwrap().with_station(id));
+        let mut sessions =
+            STATIONS.map(|id| Session::new(&access, false).unwrap().with_station(id));
         let mut reassemblies = <[Reassembly; 2]>::default();
         let mut delivered = [Vec::new(), Vec::new()];
         let mut last = Vec::new();
@@ -68,7 +72,7 @@ fn protocol_1_has_the_bytes_of_release_469c00b() {
         assert_eq!(delivered[1], [packet(9, 84)]);
         if matches!(access, Access::Open) {
             let expected = Message {
-                acknowledgement: Acknowledgement { next: 15, bitmap: 0x3eff },
+                acknowledgement: Acknowledgement { next: 15, bitmap: 0x3eff, extension: None },
                 held: Duration::from_millis(24),
                 sinr_db: 9.25,
                 delay: Duration::from_millis(2),
@@ -76,6 +80,47 @@ fn protocol_1_has_the_bytes_of_release_469c00b() {
                 ..Message::default()
             };
             assert_eq!(Message::parse(&last), Some(expected));
+        }
+    }
+}
+
+#[test]
+fn half_duplex_keeps_its_bytes() {
+    for (access, transcript) in [
+        (key(), include_str!("../../../tests/fixtures/link-v2-keyed.frames")),
+        (Access::Open, include_str!("../../../tests/fixtures/link-v2-open.frames")),
+    ] {
+        let mut sessions = STATIONS.map(|id| Session::new(&access, true).unwrap().with_station(id));
+        let mut reassembly = Reassembly::default();
+        let mut delivered = Vec::new();
+        let mut envelopes = Vec::new();
+        let mut extensions = Vec::new();
+        for Line { sender, frame } in lines(transcript) {
+            let envelope = Envelope::parse(&frame).unwrap();
+            assert!(frame.starts_with(&envelope.to_bytes()));
+            envelopes.push(envelope);
+            let Some(bytes) = replay(&mut sessions, sender, &frame) else { continue };
+            let message = Message::parse(&bytes).unwrap();
+            assert_eq!(message.to_bytes(), bytes);
+            if sender == 0 {
+                reassembly.accept(message.floor, &message.segments, &mut delivered);
+            }
+            extensions.extend(message.acknowledgement.extension);
+        }
+        let is_open = matches!(access, Access::Open);
+        assert_eq!(delivered, [packet(1, if is_open { 5500 } else { 100 })]);
+        if is_open {
+            let ms = Duration::from_millis;
+            let call =
+                Envelope { step: Step::Over, has_more: false, wait: ms(101), reserve: ms(435) };
+            assert_eq!(envelopes[0], call);
+            assert!(envelopes.contains(&Envelope {
+                step: Step::Yield,
+                wait: ms(304),
+                reserve: ms(0),
+                ..call
+            }));
+            assert_eq!(extensions, [Extension { frames: 15, missed: vec![0x01, 0x40] }]);
         }
     }
 }
