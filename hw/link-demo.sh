@@ -2,12 +2,10 @@
 # Runs ping and iperf3 over `gam link` between two network namespaces, through the simulated
 # channel, at 1 Msymbol/s. Needs no radio, and no root where user namespaces are allowed.
 #
-#   hw/link-demo.sh [SNR_DB [SECONDS [OPTIONS OF gam channel]]]
+#   hw/link-demo.sh [--half-duplex] [SNR_DB [SECONDS [OPTIONS OF gam channel]]]
 #
 # The last line is "SNR_DB,TCP_MBIT_PER_S". GAM names the program; the default is gam.
 set -eu
-snr_db=${1:-20}
-seconds=${2:-8}
 gam=${GAM:-gam}
 
 if [ -z "${GAM_DEMO_IS_ISOLATED:-}" ]; then
@@ -21,6 +19,13 @@ if [ -z "${GAM_DEMO_IS_ISOLATED:-}" ]; then
     [ "$(id -u)" -ne 0 ] || user=
     GAM_DEMO_IS_ISOLATED=1 exec unshare $user --net --mount sh "$0" "$@"
 fi
+duplex=
+if [ "${1:-}" = --half-duplex ]; then
+    duplex=$1
+    shift
+fi
+snr_db=${1:-20}
+seconds=${2:-8}
 shift $(($# < 2 ? $# : 2))
 
 folder=$(mktemp -d)
@@ -40,7 +45,7 @@ for end in 1 2; do
     inside=
     [ "$end" -eq 1 ] || inside="ip netns exec far"
     $inside "$gam" link -q --tun gam0 --address "10.77.0.$end/30" --address "fd77::$end/64" \
-        --key "$folder/key" --backoff 9 --tx-iq "$folder/$end.tx" --rx-iq "$folder/$end.rx" &
+        --key "$folder/key" --backoff 9 $duplex --tx-iq "$folder/$end.tx" --rx-iq "$folder/$end.rx" &
     started="$started $!"
     "$gam" channel -q - -o - --snr "$snr_db" --signal-power -9 --seed "$end" "$@" \
         <"$folder/$end.tx" >"$folder/$((3 - end)).rx" 2>"$folder/$end.log" &

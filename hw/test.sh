@@ -1,5 +1,5 @@
 #!/bin/sh
-# Builds the virtual radio and runs the radio tests through the real SoapySDR library.
+# Builds the virtual radios and runs the radio tests through the real SoapySDR library.
 # Needs no hardware. Arguments go to the test program, for example a test's name.
 set -eu
 cd "$(dirname "$0")/.."
@@ -19,7 +19,7 @@ fi
 modules="${CARGO_TARGET_DIR:-target}/virtual-radio"
 mkdir -p "$modules"
 # shellcheck disable=SC2046 # pkg-config prints several words.
-"${CXX:-g++}" -std=c++17 -O2 -Wall -Wextra -Werror -shared -fPIC hw/virtual/radio.cpp \
+"${CXX:-g++}" -std=c++17 -O2 -Wall -Wextra -Werror -shared -fPIC hw/virtual/*.cpp \
     -o "$modules/libgamVirtual.so" $(pkg-config --cflags --libs SoapySDR)
 
 SOAPY_SDR_PLUGIN_PATH=$(cd "$modules" && pwd)

@@ -5,6 +5,8 @@
 #![cfg(feature = "soapy")]
 
 mod common;
+#[path = "radio/half_duplex.rs"]
+mod half_duplex;
 #[path = "common/two_way.rs"]
 mod two_way;
 
@@ -15,6 +17,10 @@ use std::process::Command;
 use std::time::Duration;
 
 use common::{assert_failed, data, gam, interrupt, spawn, text, wait_until};
+use gam_modem::blocks::{self, Control};
+use gam_modem::frame::{Feed, FrameLength, Mode};
+use gam_modem::graph;
+use gam_modem::link::{Transmitter, TxSettings};
 use gam_modem::radio::{self, Settings, Sink, Source};
 use gam_modem::{Complex32, Error};
 
@@ -43,7 +49,7 @@ impl Bench {
 
     fn air(&self) -> Vec<Complex32> {
         let bytes = fs::read(self.0.path().join("air.cf32")).unwrap();
-        bytes.chunks(size_of::<Complex32>()).map(bytemuck::pod_read_unaligned).collect()
+        bytes.chunks_exact(size_of::<Complex32>()).map(bytemuck::pod_read_unaligned).collect()
     }
 
     fn log(&self) -> String {
@@ -110,6 +116,51 @@ fn a_flush_puts_a_burst_on_the_air_while_the_stream_stays_open() {
         seen = air.len();
     }
     assert_eq!(bench.last("active").unwrap(), "1");
+}
+
+#[test]
+#[ignore = "run hw/test.sh"]
+fn a_pause_puts_a_burst_on_the_air_through_the_blocks_or_from_a_source_without_marks() {
+    for is_marked in [true, false] {
+        let bench = Bench::new();
+        let radio = Sink::open(&bench.settings("")).unwrap();
+        let settings = TxSettings::new(Mode::named("pb-2", FrameLength::Short).unwrap());
+        let feeds = [Feed::Pattern, Feed::Pattern, Feed::Pause];
+        let mut transmitter = Transmitter::new(&settings).unwrap();
+        let mut samples = Vec::new();
+        feeds.iter().for_each(|feed| transmitter.process(feed.clone(), &mut samples));
+        let expected = without_silence(&samples).to_vec();
+
+        // Neither source ends before the burst has been seen on the air.
+        let control = Control::default();
+        let sink = blocks::radio_sink(radio, &control);
+        let (_open, waiting) = std::sync::mpsc::channel();
+        let send = || {
+            if is_marked {
+                let source =
+                    blocks::feed_source(feeds.map(Ok).into_iter().chain(waiting), None, &control);
+                return graph::transmit(source, &settings, sink, &control);
+            }
+            let source = blocks::Source::new(&control, move |room: &mut [Complex32]| {
+                let count = room.len().min(samples.len());
+                room[..count].copy_from_slice(samples.drain(..count).as_slice());
+                std::thread::sleep(Duration::from_millis(1));
+                Ok(Some(count))
+            });
+            let mut flowgraph = futuresdr::runtime::Flowgraph::new();
+            let row = [flowgraph.add(source).id(), flowgraph.add(sink).id()];
+            graph::chain(&mut flowgraph, &row).and_then(|()| graph::run(flowgraph, &control))
+        };
+        std::thread::scope(|scope| {
+            let sending = scope.spawn(send);
+            let has_arrived = (0..3000).any(|_| {
+                std::thread::sleep(Duration::from_millis(20));
+                without_silence(&bench.air()) == expected
+            });
+            control.stop();
+            assert!(sending.join().unwrap().is_ok() && has_arrived, "{is_marked}");
+        });
+    }
 }
 
 #[test]
@@ -501,7 +552,7 @@ fn a_link_joins_a_full_duplex_radio_to_a_pair_of_radios() {
 
 #[test]
 #[ignore = "run hw/test.sh"]
-fn a_link_refuses_one_half_duplex_radio_and_overlapping_directions() {
+fn a_link_on_two_frequencies_refuses_a_half_duplex_radio_and_any_overlap() {
     let bench = Bench::with_air(&[]);
     let link = |options: &str| {
         let line = format!(
@@ -511,5 +562,8 @@ fn a_link_refuses_one_half_duplex_radio_and_overlapping_directions() {
     };
     assert_failed(&link("duplex=0 --tx-freq 915M --rx-freq 925M"), 2, "needs a second radio");
     assert_failed(&link("duplex=1 --tx-freq 915M --rx-freq 916M"), 2, "overlap");
+    // Tuned 825 kHz low, each side has its image 1.65 MHz below its own frequency.
+    assert_failed(&link("duplex=1 --tx-freq 917M --rx-freq 915M"), 2, "transmitter's IQ image");
+    assert_failed(&link("duplex=1 --tx-freq 915M --rx-freq 917.8M"), 2, "2.9 MHz apart");
     assert_eq!(bench.last("active"), None);
 }

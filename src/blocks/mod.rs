@@ -7,6 +7,7 @@
 mod continuous;
 mod control;
 mod deriver;
+mod edges;
 mod feeds;
 mod parcel;
 mod radios;
@@ -17,7 +18,7 @@ mod transmit;
 mod tunnel;
 mod wrappers;
 
-pub(crate) use continuous::continuous_transmitter;
+pub(crate) use continuous::{Gaps, continuous_transmitter};
 pub use control::Control;
 pub use feeds::feed_source;
 pub(crate) use feeds::{scheduled_source, unbuffered_transmitter};
@@ -31,6 +32,6 @@ pub use receive::{
 pub use recordings::{recording_sink, recording_source};
 pub use transmit::{channel, encoder, framer, mapper, pilots, pulse_filter, shaper};
 pub(crate) use tunnel::{
-    interface_source, link_queue, link_receiver, link_transmitter, pipe_sink, pipe_source,
+    Pipes, burst_radio_sink, interface_source, link_queue, link_receiver, link_transmitter, sensing,
 };
 pub use wrappers::{Sink, Source, Stage};

@@ -8,7 +8,7 @@ use super::{Parcel, Stage};
 use crate::Result;
 use crate::channel::Channel;
 use crate::frame::Feed;
-use crate::phy::transmitter::{self, Assembler};
+use crate::phy::transmitter::{self, Assembler, Mark};
 use crate::phy::{Outgoing, Shaped, TxSettings};
 
 /// The samples that a block makes or takes at a time, which stay in the cache.
@@ -51,12 +51,13 @@ pub fn mapper() -> Stage<Frames<Vec<u16>>, Frames<Vec<Complex32>>> {
     each(|frame| Some(transmitter::map(frame)))
 }
 
-/// Spreads the data if the mode says so, adds preamble, header and pilots, and gives one stream of symbols.
+/// Spreads the data if the mode says so, adds preamble, header and pilots, and gives one stream of
+/// symbols. Tags on it mark where each burst starts and ends, and [`pulse_filter`] passes them on.
 pub fn pilots(settings: &TxSettings) -> Result<Stage<Frames<Vec<Complex32>>, Complex32>> {
     settings.validate()?;
     let mut assembler = Assembler::new(settings);
-    Ok(Stage::new(1, move |frames: &[Frames<_>], _, symbols| {
-        frames.iter().filter_map(Parcel::take).for_each(|frame| assembler.process(frame, symbols));
+    Ok(Stage::marking(1, move |frames: &[Frames<_>], _, _, symbols| {
+        assembler.process(frames.first()?.take()?, symbols)
     }))
 }
 
@@ -65,11 +66,12 @@ pub fn pulse_filter(settings: &TxSettings) -> Result<Stage<Complex32, Complex32>
     settings.validate()?;
     let mut filter = transmitter::pulse_filter(settings);
     let batch = PIECE as f64 / settings.waveform.sps;
-    Ok(Stage::new(batch as usize, move |symbols, ended, samples| {
+    Ok(Stage::marking(batch as usize, move |symbols, edge, ended, samples| {
         filter.process(symbols, samples);
         if ended {
             filter.finish(samples);
         }
+        edge.map(|edge| Mark { at: 0, edge })
     }))
 }
 

@@ -1,21 +1,29 @@
 //! The three kinds of block, each around a closure.
 //!
 //! A panic in a FutureSDR block would hang the flowgraph, so here it becomes an error that ends it.
+//!
+//! A block that knows about bursts gets its items in runs, each with the edge that precedes it. Any
+//! other drops the marks, since it may delay its items by any amount.
 
+use std::collections::VecDeque;
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Mutex;
+use std::sync::mpsc::Receiver;
+use std::time::{Duration, Instant};
 
+use futuresdr::runtime::Timer;
 use futuresdr::runtime::dev::prelude::*;
 
-use super::{Control, Item};
+use super::{Control, Item, edges};
+use crate::phy::transmitter::{Edge, Mark};
 
 /// With less, waking a thread would cost more than the work that it then does.
 const MIN_BUFFER_ITEMS: usize = 256;
 
 type Fill<O> = dyn FnMut(&mut [O]) -> crate::Result<Option<usize>> + Send;
-type Process<I, O> = dyn FnMut(&[I], bool, &mut Vec<O>) + Send;
-type Drain<I> = dyn FnMut(&[I], bool) -> crate::Result<ControlFlow<()>> + Send;
+type Process<I, O> = dyn FnMut(&[I], Option<Edge>, bool, &mut Vec<O>) -> Option<Mark> + Send;
+type Drain<I> = dyn FnMut(&[I], Option<Edge>, bool) -> crate::Result<ControlFlow<()>> + Send;
 
 /// A block that makes items.
 #[derive(Block)]
@@ -27,6 +35,7 @@ pub struct Source<O: Item> {
     control: Control,
     in_flight: usize,
     ends_itself: bool,
+    edges: Option<Receiver<Edge>>,
 }
 
 /// A block that turns items into others.
@@ -42,6 +51,8 @@ pub struct Stage<I: Item, O: Item> {
     made: Vec<O>,
     sent: usize,
     has_ended: bool,
+    /// The marks that have yet to go out, counted from the next item that does.
+    marks: VecDeque<Mark>,
 }
 
 /// A block that uses items up.
@@ -51,6 +62,9 @@ pub struct Sink<I: Item> {
     #[input]
     input: DefaultCpuReader<I>,
     drain: Box<Drain<I>>,
+    /// After this long without input, `drain` is called once with none.
+    patience: Option<Duration>,
+    stall_due: Option<Instant>,
     control: Control,
 }
 
@@ -97,6 +111,7 @@ impl<O: Item> Source<O> {
             control: control.clone(),
             in_flight: O::IN_FLIGHT,
             ends_itself: false,
+            edges: None,
         }
     }
 
@@ -108,6 +123,11 @@ impl<O: Item> Source<O> {
     /// The same source, which a stop leaves to end by itself. An abort still ends it.
     pub(crate) fn ending_itself(self) -> Self {
         Self { ends_itself: true, ..self }
+    }
+
+    /// The same source, whose `fill` sends here the edge that precedes the items that it gives.
+    pub(super) fn with_edges(self, edges: Receiver<Edge>) -> Self {
+        Self { edges: Some(edges), ..self }
     }
 
     pub(super) fn control(&self) -> Control {
@@ -133,7 +153,12 @@ impl<O: Item> Kernel for Source<O> {
             if self.ends_itself { self.control.is_aborted() } else { self.control.is_stopped() };
         let filled = if is_over { Ok(None) } else { guarded(|| (self.fill)(&mut room[..len]))? };
         match filled {
-            Ok(Some(count)) => in_turn(|| self.output.produce(count)),
+            Ok(Some(count)) => in_turn(|| {
+                if let Some(edge) = self.edges.as_ref().and_then(|edges| edges.try_recv().ok()) {
+                    self.output.slice_with_tags().1.add_tag(0, edges::tag(edge));
+                }
+                self.output.produce(count);
+            }),
             Ok(None) => io.finished = true,
             Err(error) => {
                 self.control.fail(error);
@@ -157,7 +182,18 @@ impl<I: Item, O: Item> Stage<I, O> {
     /// what it makes of them.
     pub fn new(
         batch: usize,
-        process: impl FnMut(&[I], bool, &mut Vec<O>) + Send + 'static,
+        mut process: impl FnMut(&[I], bool, &mut Vec<O>) + Send + 'static,
+    ) -> Self {
+        Self::marking(batch, move |items, _, is_last, made| {
+            process(items, is_last, made);
+            None
+        })
+    }
+
+    /// `process` also gets the edge before its items, and may give a mark among those that it makes.
+    pub(super) fn marking(
+        batch: usize,
+        process: impl FnMut(&[I], Option<Edge>, bool, &mut Vec<O>) -> Option<Mark> + Send + 'static,
     ) -> Self {
         Self {
             input: DefaultCpuReader::default(),
@@ -167,6 +203,7 @@ impl<I: Item, O: Item> Stage<I, O> {
             made: Vec::new(),
             sent: 0,
             has_ended: false,
+            marks: VecDeque::new(),
         }
     }
 }
@@ -179,7 +216,8 @@ impl<I: Item, O: Item> Kernel for Stage<I, O> {
         _: &mut BlockMeta,
     ) -> Result<()> {
         let is_finished = self.input.finished();
-        let waiting = in_turn(|| self.input.slice());
+        let (waiting, tags) = in_turn(|| self.input.slice_with_tags());
+        let marks = edges::marks(tags);
         let room = room(&mut self.output, O::IN_FLIGHT);
         // Each use of a buffer wakes a neighbour, so samples go many batches to a turn.
         let turn = if self.batch == 1 { 1 } else { I::IN_FLIGHT / 2 };
@@ -198,17 +236,25 @@ impl<I: Item, O: Item> Kernel for Stage<I, O> {
             if io.finished || io.call_again || taken == waiting.len() && !is_finished {
                 break;
             }
-            let batch = &waiting[taken..waiting.len().min(taken + self.batch)];
+            let run = edges::run(&marks, taken, waiting.len().min(taken + self.batch));
+            let batch = &waiting[taken..run.end];
             taken += batch.len();
             self.sent = 0;
             self.has_ended = is_finished && taken == waiting.len();
             self.made.clear();
-            guarded(|| (self.process)(batch, self.has_ended, &mut self.made))?;
+            let mark = guarded(|| (self.process)(batch, run.edge, self.has_ended, &mut self.made))?;
+            self.marks.extend(mark.map(|mark| Mark { at: filled + mark.at, ..mark }));
         }
         in_turn(|| {
             self.input.consume(taken);
+            while let Some(&Mark { at, edge }) = self.marks.front().filter(|mark| mark.at < filled)
+            {
+                self.output.slice_with_tags().1.add_tag(at, edges::tag(edge));
+                self.marks.pop_front();
+            }
             self.output.produce(filled);
         });
+        self.marks.iter_mut().for_each(|mark| mark.at -= filled);
         Ok(())
     }
 }
@@ -217,13 +263,28 @@ impl<I: Item> Sink<I> {
     /// `drain` gets the items with whether they are the last. By breaking it ends the flowgraph.
     pub fn new(
         control: &Control,
-        drain: impl FnMut(&[I], bool) -> crate::Result<ControlFlow<()>> + Send + 'static,
+        mut drain: impl FnMut(&[I], bool) -> crate::Result<ControlFlow<()>> + Send + 'static,
+    ) -> Self {
+        Self::marked(control, move |items, _, is_last| drain(items, is_last))
+    }
+
+    /// `drain` also gets the edge before its items.
+    pub(super) fn marked(
+        control: &Control,
+        drain: impl FnMut(&[I], Option<Edge>, bool) -> crate::Result<ControlFlow<()>> + Send + 'static,
     ) -> Self {
         Self {
             input: DefaultCpuReader::default(),
             drain: Box::new(drain),
+            patience: None,
+            stall_due: None,
             control: control.clone(),
         }
+    }
+
+    /// The same sink, which is given an empty slice when its input has stalled for this long.
+    pub(super) fn noticing_stalls(self, patience: Duration) -> Self {
+        Self { patience: Some(patience), ..self }
     }
 }
 
@@ -235,16 +296,24 @@ impl<I: Item> Kernel for Sink<I> {
         _: &mut BlockMeta,
     ) -> Result<()> {
         let is_finished = self.input.finished();
-        let waiting = in_turn(|| self.input.slice());
-        let count = waiting.len().min(I::IN_FLIGHT / 2);
+        let (waiting, tags) = in_turn(|| self.input.slice_with_tags());
+        let marks = edges::marks(tags);
+        let edges::Run { edge, end: count } =
+            edges::run(&marks, 0, waiting.len().min(I::IN_FLIGHT / 2));
         let has_ended = is_finished && count == waiting.len();
-        if count > 0 || has_ended {
-            let flow = guarded(|| (self.drain)(&waiting[..count], has_ended))?;
+        let has_stalled = self.stall_due.take_if(|due| *due <= Instant::now()).is_some();
+        if count > 0 || has_ended || has_stalled {
+            let flow = guarded(|| (self.drain)(&waiting[..count], edge, has_ended))?;
+            self.stall_due = self.patience.filter(|_| count > 0).map(|time| Instant::now() + time);
             io.finished = flow.map_err(|error| self.control.fail(error))
                 != Ok(ControlFlow::Continue(()))
                 || has_ended;
             io.call_again = !io.finished;
             in_turn(|| self.input.consume(count));
+        } else if let Some(due) = self.stall_due {
+            io.block_on(async move {
+                Timer::after(due.saturating_duration_since(Instant::now())).await;
+            });
         }
         Ok(())
     }

@@ -50,6 +50,14 @@ pub struct Gain {
     db: f64,
 }
 
+impl Gain {
+    /// Whether both are the overall gain, or that of one stage.
+    pub fn sets_same_as(&self, other: &Self) -> bool {
+        let stage = |gain: &Self| gain.stage.as_deref().map(str::to_ascii_uppercase);
+        stage(self) == stage(other)
+    }
+}
+
 pub fn gain(text: &str) -> Result<Gain, String> {
     let (stage, level) = text.split_once('=').map_or((None, text), |(s, db)| (Some(s.trim()), db));
     let db = decibels(level).map_err(|why| format!("{why}; write it like 30 or LNA=24,VGA=20"))?;

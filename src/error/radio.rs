@@ -18,8 +18,10 @@ pub enum RadioError {
         /// How often the radio ran out of samples.
         gaps: u64,
     },
-    /// A two-way link was given one radio that cannot work both ways at once.
-    #[error("{label} cannot receive while it transmits, so a two-way link needs a second radio")]
+    /// A full-duplex link was given one radio that cannot work both ways at once.
+    #[error(
+        "{label} cannot receive while it transmits, so a link on two frequencies needs a second radio"
+    )]
     HalfDuplex {
         /// The driver's name for the radio.
         label: String,

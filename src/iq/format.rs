@@ -53,7 +53,7 @@ const CHOICES: &str = "cf32, cf64, cs32, cs16, cu16, cs8, cu8, wav, sigmf or sdr
 
 impl Format {
     /// The format that a file's extension stands for.
-    pub(super) fn of_path(path: &Path) -> Option<Self> {
+    pub(crate) fn of_path(path: &Path) -> Option<Self> {
         extension(path).parse().ok()
     }
 

@@ -15,7 +15,25 @@ use crate::frame::{Feed, Framer, Mode, Pilots, layout};
 /// Silent symbols before the first frame, in which a receiver meets its own DC offset.
 const LEAD_IN: usize = 1024;
 /// Silent symbols at a pause: enough to push the last frame through a receiver's blocks.
-pub(crate) const PAUSE: usize = 2304;
+const PAUSE: usize = 2304;
+
+/// The silent symbols of a pause that still belong to its burst, so that all filters have emptied.
+pub(crate) const BURST_TAIL: usize = PAUSE / 2;
+
+/// Where a burst, which is a run of frames without a pause, starts or ends.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Edge {
+    Start,
+    End,
+}
+
+/// An edge just before the symbol or sample with this index. Only silence lies between an end and
+/// the next start, and some always follows an end.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Mark {
+    pub at: usize,
+    pub edge: Edge,
+}
 
 /// A frame on its way through the transmitter, or a pause between frames.
 pub struct Outgoing<T>(Option<Framed<T>>);
@@ -92,7 +110,13 @@ impl Assembler {
         }
     }
 
-    pub fn process(&mut self, frame: Outgoing<Vec<Complex32>>, symbols: &mut Vec<Complex32>) {
+    /// Appends the symbols, and gives the mark among them, if there is one.
+    pub fn process(
+        &mut self,
+        frame: Outgoing<Vec<Complex32>>,
+        symbols: &mut Vec<Complex32>,
+    ) -> Option<Mark> {
+        let at = symbols.len();
         let was_silent = std::mem::replace(&mut self.is_silent, frame.0.is_none());
         let silence = match frame.0 {
             None if !was_silent => PAUSE,
@@ -100,7 +124,9 @@ impl Assembler {
             _ => 0,
         };
         symbols.resize(symbols.len() + silence, Complex32::ZERO);
-        let Some(Framed { mode, body: mut data }) = frame.0 else { return };
+        let Some(Framed { mode, body: mut data }) = frame.0 else {
+            return (!was_silent).then_some(Mark { at: at + BURST_TAIL, edge: Edge::End });
+        };
         if mode.air().is_spread() {
             let mut planar = Planar::from_samples(&data);
             self.spreader.spread(&mut planar);
@@ -111,6 +137,7 @@ impl Assembler {
         let gain = phasor((self.frames as f64 * GOLDEN_TURN).fract()) * amplitude as f32;
         layout::assemble(Header::new(mode.id(), self.pilots), self.pilots, &data, gain, symbols);
         self.frames += 1;
+        was_silent.then_some(Mark { at, edge: Edge::Start })
     }
 }
 
@@ -151,12 +178,32 @@ impl Transmitter {
         self.process_watched(feed, samples, |_, _| ());
     }
 
+    /// Also appends the marks among those samples.
+    pub(crate) fn process_marked(
+        &mut self,
+        feed: Feed,
+        samples: &mut Vec<Complex32>,
+        marks: &mut impl Extend<Mark>,
+    ) {
+        self.run(feed, samples, |_, _| (), |mark| marks.extend([mark]));
+    }
+
     /// Shows `watch` each frame's block and labels.
     pub(crate) fn process_watched(
         &mut self,
         feed: Feed,
         samples: &mut Vec<Complex32>,
+        watch: impl FnMut(Vec<u8>, &[u16]),
+    ) {
+        self.run(feed, samples, watch, drop);
+    }
+
+    fn run(
+        &mut self,
+        feed: Feed,
+        samples: &mut Vec<Complex32>,
         mut watch: impl FnMut(Vec<u8>, &[u16]),
+        mut note: impl FnMut(Mark),
     ) {
         frame(&mut self.framer, feed, |packet| {
             let block = packet.frame().map(|(_, block)| block.clone());
@@ -165,13 +212,48 @@ impl Transmitter {
                 watch(block, labels);
             }
             self.symbols.clear();
-            self.assembler.process(map(labelled), &mut self.symbols);
+            let mark = self.assembler.process(map(labelled), &mut self.symbols);
+            let start = samples.len();
             self.pulse.process(&self.symbols, samples);
+            if let Some(Mark { at, edge }) = mark {
+                note(Mark { at: start + at * (samples.len() - start) / self.symbols.len(), edge });
+            }
         });
     }
 
     /// Appends the tail of the last pulses.
     pub fn finish(mut self, samples: &mut Vec<Complex32>) {
         self.pulse.finish(samples);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::frame::{FrameLength, Waveform};
+    use crate::phy::Backoff;
+
+    #[test]
+    fn marks_enclose_all_of_each_burst() {
+        for (sps, rolloff, backoff) in
+            [(2.0, 0.25, None), (2.4, 0.1, Some(6.0)), (8.0, 0.5, Some(9.0))]
+        {
+            let mut settings = TxSettings::new(Mode::named("pb-2", FrameLength::Short).unwrap());
+            settings.waveform = Waveform { sps, rolloff, shift: 0.1 };
+            settings.backoff = backoff.map(Backoff::Db);
+            let mut transmitter = Transmitter::new(&settings).unwrap();
+            let mut samples = Vec::new();
+            let mut marks = Vec::new();
+            for is_frame in [false, true, true, false, false, true, false] {
+                let feed = if is_frame { Feed::Pattern } else { Feed::Pause };
+                transmitter.process_marked(feed, &mut samples, &mut marks);
+            }
+            let edges: Vec<_> = marks.iter().map(|mark| mark.edge).collect();
+            assert_eq!(edges, [Edge::Start, Edge::End, Edge::Start, Edge::End]);
+            assert_eq!(marks[0].at, 0);
+            for gap in [&samples[marks[1].at..marks[2].at], &samples[marks[3].at..]] {
+                assert!(!gap.is_empty() && gap.iter().all(|x| *x == Complex32::ZERO), "{sps}");
+            }
+        }
     }
 }

@@ -13,6 +13,8 @@ const USRP_PACKETS: usize = 256;
 const USRP_PACKET_SAMPLES: f64 = 2040.0;
 /// What a short transmit queue holds, where the driver lets it be chosen.
 const SHORT_QUEUE_S: f64 = 0.025;
+/// The least that a Lime's driver is asked to queue.
+const LIME_LEAST_SAMPLES: usize = 1 << 14;
 /// LimeSuite's queue, and a margin for the USB transfers behind it.
 const LIME_QUEUE_SAMPLES: usize = (4 << 20) + (1 << 18);
 /// The driver's ring of 15 transfers, 4 on the USB, and one each in the radio and in the sink.
@@ -20,13 +22,15 @@ const HACKRF_QUEUE_SAMPLES: f64 = 21.0 * 131_072.0;
 /// Several times the default queue of a Pluto or a bladeRF.
 const OTHER_QUEUE_SAMPLES: f64 = 1_048_576.0;
 
-/// How much the driver queues for transmission.
+/// How much the driver queues.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Queue {
     /// Enough to ride out a busy computer.
     Long,
     /// Little, since a two-way link waits for its answers.
     Short,
+    /// For half duplex, where an underflow costs a burst's frames and a queue delays no answer.
+    Bursts,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,6 +54,10 @@ pub struct Padding {
     pub drain_samples: usize,
     /// How long to wait after that for the driver to confirm the end of the burst.
     pub confirmation: Duration,
+    /// In half duplex: the silence that the driver sends first whenever the transmitter starts.
+    pub start_mtus: usize,
+    /// In half duplex: the silence that pushes a burst's end out of the driver.
+    pub push_mtus: usize,
 }
 
 impl Family {
@@ -146,20 +154,52 @@ impl Family {
     }
 
     /// The arguments of the transmit stream.
-    pub fn stream_arguments(self, queue: Queue) -> &'static str {
-        if self == Self::HackRf && queue == Queue::Short { "buffers=3" } else { "" }
+    pub fn output_arguments(self, queue: Queue, sample_rate_hz: f64) -> String {
+        let short = ((SHORT_QUEUE_S * sample_rate_hz) as usize).max(LIME_LEAST_SAMPLES);
+        match (self, queue) {
+            (Self::HackRf, Queue::Short) => "buffers=2".into(),
+            (Self::HackRf, Queue::Bursts) => "buffers=8".into(),
+            (Self::Lime, Queue::Short) => format!("bufferLength={short}"),
+            (Self::Lime, Queue::Bursts) => format!("bufferLength={}", 4 * short),
+            _ => String::new(),
+        }
+    }
+
+    /// The arguments of the receive stream. An RTL-SDR's usual transfers last 55 ms. A link gets
+    /// ones that last 3.4 ms, and more of them.
+    pub fn input_arguments(self, queue: Queue) -> String {
+        let is_for_link = self == Self::RtlSdr && queue != Queue::Long;
+        if is_for_link { "bufflen=16384,buffers=240".into() } else { String::new() }
     }
 
     pub fn padding(self) -> Padding {
         let confirmation = Duration::from_secs(1);
-        let other = Padding { lead_mtus: 4, drain_mtus: 20, drain_samples: 0, confirmation };
+        let other = Padding {
+            lead_mtus: 4,
+            drain_mtus: 20,
+            drain_samples: 0,
+            confirmation,
+            start_mtus: 0,
+            push_mtus: 20,
+        };
         match self {
             // The lead fills the ring of 15, past the 4 buffers that old firmware garbles. Behind
             // the ring are 4 USB transfers and the radio's own memory. No burst is confirmed.
-            Self::HackRf => Padding { lead_mtus: 15, confirmation: Duration::ZERO, ..other },
-            Self::Usrp => {
-                Padding { lead_mtus: 1, drain_mtus: 1, confirmation: 2 * confirmation, ..other }
-            }
+            // Those transfers start out as silence, and an empty ring gives more by itself.
+            Self::HackRf => Padding {
+                lead_mtus: 15,
+                confirmation: Duration::ZERO,
+                start_mtus: 4,
+                push_mtus: 0,
+                ..other
+            },
+            Self::Usrp => Padding {
+                lead_mtus: 1,
+                drain_mtus: 1,
+                confirmation: 2 * confirmation,
+                push_mtus: 0,
+                ..other
+            },
             Self::Lime => Padding { drain_samples: LIME_QUEUE_SAMPLES, ..other },
             Self::RtlSdr | Self::Pluto | Self::BladeRf | Self::Other => other,
         }
@@ -205,6 +245,14 @@ pub fn described(family: Family, direction: super::hardware::Direction) -> Capab
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn only_a_link_shortens_the_queues_of_a_lime_and_an_rtl_sdr() {
+        assert_eq!(Family::Lime.output_arguments(Queue::Short, 4e6), "bufferLength=100000");
+        assert!(Family::RtlSdr.input_arguments(Queue::Short).contains("bufflen=16384"));
+        assert_eq!(Family::Lime.output_arguments(Queue::Long, 4e6), "");
+        assert_eq!(Family::RtlSdr.input_arguments(Queue::Long), "");
+    }
 
     #[test]
     fn a_usrp_gets_deep_buffers_unless_the_user_chose() {

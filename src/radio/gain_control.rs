@@ -131,7 +131,7 @@ impl Source {
         ready: setup::Ready,
     ) -> Result<(Self, GainControl)> {
         let gain = GainControl::new(radio, settings, Direction::Receive, ready.tuning)?;
-        Ok((Self::start(ready)?, gain))
+        Ok((Self::start(ready, Queue::Long)?, gain))
     }
 }
 

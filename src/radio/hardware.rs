@@ -20,14 +20,14 @@ impl fmt::Display for Direction {
     }
 }
 
-#[derive(Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Gains {
     pub overall_db: Option<f64>,
     /// Each stage at most once, under the driver's spelling.
     pub stages: Vec<StageGain>,
 }
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct StageGain {
     pub name: String,
     pub db: f64,
@@ -61,22 +61,24 @@ pub trait Port: Send {
     fn stage_gain_db(&self, stage: &str) -> Result<f64>;
     /// The bias is switched off again when the port or its stream is dropped.
     fn set_bias(&mut self, setting: &'static str, on: bool) -> Result<()>;
-    fn start_receiving(self: Box<Self>) -> Result<Box<dyn Input>>;
-    /// `arguments` are the driver's own for the stream.
-    fn start_transmitting(self: Box<Self>, arguments: &str) -> Result<Box<dyn Output>>;
+    /// The stream is not yet active. `arguments` are the driver's own for it.
+    fn open_input(self: Box<Self>, arguments: &str) -> Result<Box<dyn Input>>;
+    fn open_output(self: Box<Self>, arguments: &str) -> Result<Box<dyn Output>>;
 }
 
-/// A running receive stream, which closes when dropped.
+/// A receive stream, which closes when dropped.
 pub trait Input: Send {
     /// The driver's transfer size in samples, at least 1.
     fn mtu(&self) -> usize;
+    fn set_active(&mut self, is_active: bool) -> Result<()>;
     fn read(&mut self, samples: &mut [Complex32], timeout: Duration) -> Moved;
 }
 
-/// A running transmit stream, which closes when dropped and discards what it still holds.
+/// A transmit stream, which closes when dropped and discards what it still holds.
 pub trait Output: Send {
     /// The driver's transfer size in samples, at least 1.
     fn mtu(&self) -> usize;
+    fn set_active(&mut self, is_active: bool) -> Result<()>;
     fn write(&mut self, samples: &[Complex32], end_burst: bool, timeout: Duration) -> Moved;
     /// The next event, without waiting: a fault, or whether it confirms the end of a burst.
     fn status(&mut self) -> std::result::Result<bool, Fault>;
@@ -93,6 +95,8 @@ pub enum Fault {
     Underflow,
     Corruption,
     Unsupported,
+    /// In half duplex, there is nothing to receive during a burst.
+    Transmitting,
     /// The stream is beyond use, for this reason.
     Broken(String),
 }

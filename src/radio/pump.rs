@@ -78,6 +78,7 @@ fn run(
                 watchdog.progressed();
                 Ok(Event::Samples(transfer[..count.min(transfer.len())].to_vec()))
             }
+            Err(Fault::Transmitting) => continue,
             nothing => {
                 let fault = nothing.err().unwrap_or(Fault::Timeout);
                 watchdog.stalled(fault.clone()).map(|()| Event::Mishap(fault))

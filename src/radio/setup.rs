@@ -10,7 +10,7 @@ use tracing::{info, warn};
 use super::address::Address;
 use super::capabilities::hertz;
 use super::family::{Family, Queue};
-use super::hardware::{Direction, Hardware, Port};
+use super::hardware::{Direction, Gains, Hardware, Port};
 use super::{Capabilities, Settings, Tuning, backend, gains, tuning};
 use crate::error::require;
 use crate::{Error, Result};
@@ -39,6 +39,9 @@ pub struct Ready {
     pub port: Box<dyn Port>,
     pub family: Family,
     pub tuning: Tuning,
+    /// Where its analogue oscillator is.
+    pub oscillator_hz: f64,
+    pub gains: Gains,
     pub label: String,
 }
 
@@ -153,7 +156,7 @@ impl Radio {
         if let Some(name) = antenna {
             port.set_antenna(name)?;
         }
-        let tuning = tune(&*port, settings, family, &radio)?;
+        let (tuning, lo_offset_hz) = tune(&*port, settings, family, &radio)?;
         port.set_gains(&gains)?;
         if let Some(setting) = family.bias_setting() {
             port.set_bias(setting, settings.bias)?;
@@ -172,7 +175,13 @@ impl Radio {
             hertz(tuning.symbol_rate_hz),
             if settings.bias { ", bias on" } else { "" }
         );
-        Ok(Ready { port, family, tuning, label })
+        let oscillator_hz = tuning.frequency_hz + lo_offset_hz;
+        Ok(Ready { port, family, tuning, oscillator_hz, gains, label })
+    }
+
+    /// Whether it can receive while this channel transmits.
+    pub fn is_full_duplex(&self, channel: usize) -> bool {
+        self.family != Family::HackRf && self.hardware.is_full_duplex(channel)
     }
 
     /// Selects the clock's reference, and waits until the clock has locked to it.
@@ -208,12 +217,13 @@ fn pick<'a>(offered: &'a [String], name: &str, part: &str) -> Result<&'a str> {
     })
 }
 
+/// Also gives the offset of an oscillator whose shift the radio undoes itself.
 fn tune(
     port: &dyn Port,
     settings: &Settings,
     family: Family,
     radio: &Capabilities,
-) -> Result<Tuning> {
+) -> Result<(Tuning, f64)> {
     let asked_hz = tuning::sample_rate_hz(settings, family, radio)?;
     let rate_hz = port.set_sample_rate(asked_hz)?;
     if (rate_hz / asked_hz - 1.0).abs() > 1e-6 {
@@ -229,7 +239,7 @@ fn tune(
     let bandwidth_hz = bandwidth_hz.filter(|&hz| hz > 0.0);
     let centre = tuning::centre(settings, family, radio, rate_hz, bandwidth_hz)?;
     let tuned_hz = port.set_frequency(centre.nominal_hz, centre.lo_offset_hz)?;
-    Tuning::achieved(settings, centre, rate_hz, tuned_hz)
+    Ok((Tuning::achieved(settings, centre, rate_hz, tuned_hz)?, centre.lo_offset_hz))
 }
 
 #[cfg(test)]

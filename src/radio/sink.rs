@@ -4,12 +4,15 @@
 //! driver can repeat samples when a write spans two. A burst runs from a write to the next flush,
 //! which fills the last transfer with silence and flags it. Closing a stream discards what is
 //! queued, so the end is pushed out with more silence, and the driver's confirmation awaited.
+//!
+//! In half duplex the stream is active only during a burst. Few drivers say when a burst has left,
+//! so that is also reckoned by the clock, as for a bucket that leaks at the sample rate.
 
 use std::time::{Duration, Instant};
 
 use num_complex::Complex32;
 
-use super::family::{Padding, Queue};
+use super::family::{Family, Padding, Queue};
 use super::hardware::{Direction, Fault, Output};
 use super::watchdog::{TIMEOUT, Watchdog};
 use super::{Counters, Settings, Tuning, setup};
@@ -21,10 +24,16 @@ const LEAD_S: f64 = 0.1;
 const RESUME_S: f64 = 0.001;
 /// The least silence after a burst, to empty the radio's interpolating filters.
 const TAIL_SAMPLES: usize = 256;
+/// Several times what a short queue holds.
+const SHORT_DRAIN_S: f64 = 0.1;
 /// Bounds one round of polling, against a driver that always has something to say.
 const MAX_EVENTS: usize = 64;
 /// A driver reports an underflow within this time.
 const REPORT_DELAY: Duration = Duration::from_millis(250);
+/// What a HackRF holds in its own memory, and as much again for a late USB transfer.
+const HACKRF_MEMORY_SAMPLES: usize = 2 * 16_384;
+/// A burst is given this much longer to leave than it should need.
+const MARGIN: Duration = Duration::from_millis(4);
 
 #[derive(Clone, Copy, PartialEq)]
 enum Burst {
@@ -66,6 +75,13 @@ pub struct Sink {
     sent_at: Instant,
     is_in_signal: bool,
     longest_wait: Option<Wait>,
+    /// When the driver should have used up all that it was given.
+    drained_at: Instant,
+    /// When the stream was made active for the present burst, and the count of samples then.
+    keyed_at: Instant,
+    samples_before_burst: u64,
+    /// Whether the driver has confirmed any burst, once that is known.
+    confirms_bursts: Option<bool>,
 }
 
 impl Sink {
@@ -75,23 +91,32 @@ impl Sink {
     }
 
     pub(super) fn start(ready: setup::Ready, queue: Queue) -> Result<Self> {
-        let output = ready.port.start_transmitting(ready.family.stream_arguments(queue))?;
-        let sink = Self::lead_in(output, ready.label, ready.tuning, ready.family.padding())?;
-        Ok(Self { full_scale: ready.family.full_scale(), ..sink })
+        Self::inactive(ready, queue)?.lead_in()
     }
 
-    fn lead_in(
-        output: Box<dyn Output>,
-        label: String,
-        tuning: Tuning,
-        padding: Padding,
-    ) -> Result<Self> {
+    /// One that transmits only between [`key`](Self::key) and [`unkey`](Self::unkey).
+    pub(super) fn for_bursts(ready: setup::Ready) -> Result<Self> {
+        Ok(Self { burst: Burst::Ended, ..Self::inactive(ready, Queue::Bursts)? })
+    }
+
+    fn inactive(ready: setup::Ready, queue: Queue) -> Result<Self> {
+        let setup::Ready { port, family, tuning, label, .. } = ready;
+        let output = port.open_output(&family.output_arguments(queue, tuning.sample_rate_hz))?;
+        let mut sink = Self::new(output, label, tuning, family);
+        if queue != Queue::Long {
+            sink.padding.drain_samples =
+                sink.padding.drain_samples.min(sink.samples_in(SHORT_DRAIN_S));
+        }
+        Ok(sink)
+    }
+
+    fn new(output: Box<dyn Output>, label: String, tuning: Tuning, family: Family) -> Self {
         let mtu = output.mtu();
-        let mut sink = Self {
+        Self {
             output,
             tuning,
-            padding,
-            full_scale: 1.0,
+            padding: family.padding(),
+            full_scale: family.full_scale(),
             counters: Counters::default(),
             watchdog: Watchdog::new(label, mtu, tuning.sample_rate_hz),
             pending: Vec::with_capacity(mtu),
@@ -101,10 +126,56 @@ impl Sink {
             sent_at: Instant::now(),
             is_in_signal: false,
             longest_wait: None,
+            drained_at: Instant::now(),
+            keyed_at: Instant::now(),
+            samples_before_burst: 0,
+            confirms_bursts: None,
+        }
+    }
+
+    fn lead_in(mut self) -> Result<Self> {
+        self.output.set_active(true)?;
+        let mtu = self.output.mtu();
+        let lead_mtus = self.samples_in(LEAD_S).div_ceil(mtu).max(self.padding.lead_mtus);
+        self.write_silence(lead_mtus * mtu, false)?;
+        Ok(self)
+    }
+
+    /// Switches the transmitter on for a burst.
+    pub(super) fn key(&mut self) -> Result<()> {
+        self.output.set_active(true)?;
+        self.keyed_at = Instant::now();
+        self.samples_before_burst = self.counters.samples;
+        Ok(())
+    }
+
+    /// The least time from keying until a burst's signal is on the air.
+    pub(super) fn lead(&self) -> Duration {
+        self.time_of(self.padding.start_mtus * self.output.mtu())
+    }
+
+    /// Waits until the burst has left, and switches the transmitter off. Returns the earliest time
+    /// at which the signal can have ended.
+    pub(super) fn unkey(&mut self) -> Result<Instant> {
+        let Padding { start_mtus, push_mtus, .. } = self.padding;
+        let signal = (self.counters.samples - self.samples_before_burst) as usize;
+        let fill = self.time_of(self.fill_samples());
+        self.end_burst(push_mtus)?;
+        // A driver that starts with silence of its own is that far behind, and has surely taken
+        // the last transfer by the time that the signal in it has left.
+        let gone_at = match start_mtus {
+            0 => self.drained_at,
+            _ => self.drained_at + self.lead() + self.time_of(HACKRF_MEMORY_SAMPLES) - fill,
         };
-        let lead_mtus = sink.samples_in(LEAD_S).div_ceil(mtu).max(padding.lead_mtus);
-        sink.write_silence(lead_mtus * mtu, false)?;
-        Ok(sink)
+        std::thread::sleep((gone_at + MARGIN).saturating_duration_since(Instant::now()));
+        // Some drivers report a status, but never the end of a burst.
+        if self.reports_status && self.confirms_bursts != Some(false) {
+            self.await_confirmation()?;
+            self.confirms_bursts.get_or_insert(self.unconfirmed_bursts == 0);
+        }
+        self.unconfirmed_bursts = 0;
+        self.output.set_active(false)?;
+        Ok(self.keyed_at + self.lead() + self.time_of(signal))
     }
 
     /// Queues all the samples, waiting while the radio is full.
@@ -148,11 +219,7 @@ impl Sink {
     pub fn finish(mut self) -> Result<Counters> {
         let Padding { drain_mtus, drain_samples, .. } = self.padding;
         self.end_burst(drain_mtus.max(drain_samples.div_ceil(self.output.mtu())))?;
-        let deadline = Instant::now() + self.padding.confirmation;
-        while self.unconfirmed_bursts > 0 && Instant::now() < deadline {
-            self.poll_status()?;
-            std::thread::sleep(Duration::from_millis(2));
-        }
+        self.await_confirmation()?;
         Ok(self.counters)
     }
 
@@ -170,15 +237,33 @@ impl Sink {
         (seconds * self.tuning.sample_rate_hz).ceil() as usize
     }
 
+    fn time_of(&self, samples: usize) -> Duration {
+        Duration::from_secs_f64(samples as f64 / self.tuning.sample_rate_hz)
+    }
+
+    fn await_confirmation(&mut self) -> Result<()> {
+        let deadline = Instant::now() + self.padding.confirmation;
+        self.poll_status()?;
+        while self.unconfirmed_bursts > 0 && Instant::now() < deadline {
+            std::thread::sleep(Duration::from_millis(2));
+            self.poll_status()?;
+        }
+        Ok(())
+    }
+
+    /// The silence that ends a burst with a whole transfer.
+    fn fill_samples(&self) -> usize {
+        let held = self.pending.len();
+        (held + TAIL_SAMPLES).next_multiple_of(self.output.mtu()) - held
+    }
+
     fn room(&self) -> usize {
         self.output.mtu() - self.pending.len()
     }
 
     fn end_burst(&mut self, extra_mtus: usize) -> Result<()> {
-        let held = self.pending.len();
         let mtu = self.output.mtu();
-        let fill = (held + TAIL_SAMPLES).next_multiple_of(mtu) - held;
-        self.write_silence(fill, extra_mtus == 0)?;
+        self.write_silence(self.fill_samples(), extra_mtus == 0)?;
         self.burst = Burst::Ended;
         self.write_silence(extra_mtus * mtu, true)
     }
@@ -215,6 +300,7 @@ impl Sink {
                 }
             }
         }
+        self.drained_at = self.drained_at.max(Instant::now()) + self.time_of(self.output.mtu());
         self.note_wait(ends_in_signal);
         self.unconfirmed_bursts += u64::from(ends_burst);
         self.poll_status()?;
@@ -276,7 +362,6 @@ fn limit(value: f32, full_scale: f32) -> f32 {
 mod tests {
     use std::sync::mpsc::{Receiver, Sender, channel};
 
-    use super::super::family::Family;
     use super::super::hardware::Moved;
     use super::*;
 
@@ -291,6 +376,10 @@ mod tests {
     impl Output for Recorder {
         fn mtu(&self) -> usize {
             MTU
+        }
+
+        fn set_active(&mut self, _: bool) -> Result<()> {
+            Ok(())
         }
 
         fn write(&mut self, samples: &[Complex32], end_burst: bool, _: Duration) -> Moved {
@@ -313,7 +402,7 @@ mod tests {
         let tuning =
             Tuning { sample_rate_hz: 1e4, symbol_rate_hz: 1e3, frequency_hz: 1e9, shift_hz: 0.0 };
         let output = Box::new(Recorder { writes, dry: false });
-        (Sink::lead_in(output, "test".into(), tuning, family.padding()).unwrap(), written)
+        (Sink::new(output, "test".into(), tuning, family).lead_in().unwrap(), written)
     }
 
     #[test]

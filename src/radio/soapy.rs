@@ -201,21 +201,19 @@ impl Port for Channel {
         self.device.write_setting(setting, value).map_err(cannot("switch the antenna's bias"))
     }
 
-    fn start_receiving(self: Box<Self>) -> Result<Box<dyn Input>> {
+    fn open_input(self: Box<Self>, arguments: &str) -> Result<Box<dyn Input>> {
         let failed = cannot("start receiving");
-        let stream = self.device.rx_stream(&[self.channel]);
-        let mut stream: RxStream<Complex32> = stream.map_err(&failed)?;
+        let stream = self.device.rx_stream_args(&[self.channel], arguments);
+        let stream: RxStream<Complex32> = stream.map_err(&failed)?;
         let mtu = stream.mtu().map_err(&failed)?.clamp(1, MAX_MTU);
-        stream.activate(None).map_err(&failed)?;
         Ok(Box::new(Running { stream, mtu, _channel: *self }))
     }
 
-    fn start_transmitting(self: Box<Self>, arguments: &str) -> Result<Box<dyn Output>> {
+    fn open_output(self: Box<Self>, arguments: &str) -> Result<Box<dyn Output>> {
         let failed = cannot("start transmitting");
         let stream = self.device.tx_stream_args(&[self.channel], arguments);
-        let mut stream: TxStream<Complex32> = stream.map_err(&failed)?;
+        let stream: TxStream<Complex32> = stream.map_err(&failed)?;
         let mtu = stream.mtu().map_err(&failed)?.clamp(1, MAX_MTU);
-        stream.activate(None).map_err(&failed)?;
         Ok(Box::new(Running { stream, mtu, _channel: *self }))
     }
 }
@@ -240,6 +238,13 @@ impl Input for Running<RxStream<Complex32>> {
         self.mtu
     }
 
+    fn set_active(&mut self, is_active: bool) -> Result<()> {
+        match is_active {
+            true => self.stream.activate(None).map_err(cannot("start receiving")),
+            false => self.stream.deactivate(None).map_err(cannot("stop receiving")),
+        }
+    }
+
     fn read(&mut self, samples: &mut [Complex32], timeout: Duration) -> Moved {
         self.stream.read(&mut [samples], timeout.as_micros() as i64).map_err(fault)
     }
@@ -248,6 +253,13 @@ impl Input for Running<RxStream<Complex32>> {
 impl Output for Running<TxStream<Complex32>> {
     fn mtu(&self) -> usize {
         self.mtu
+    }
+
+    fn set_active(&mut self, is_active: bool) -> Result<()> {
+        match is_active {
+            true => self.stream.activate(None).map_err(cannot("start transmitting")),
+            false => self.stream.deactivate(None).map_err(cannot("stop transmitting")),
+        }
     }
 
     fn write(&mut self, samples: &[Complex32], end_burst: bool, timeout: Duration) -> Moved {

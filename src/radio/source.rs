@@ -7,7 +7,8 @@ use std::time::{Duration, Instant};
 
 use num_complex::Complex32;
 
-use super::hardware::{Direction, Fault};
+use super::family::Queue;
+use super::hardware::{Direction, Fault, Input};
 use super::pump::{Event, Pump};
 use super::watchdog::TIMEOUT;
 use super::{Counters, Settings, Tuning, setup};
@@ -30,14 +31,20 @@ pub struct Source {
 impl Source {
     /// Sets the radio up and starts receiving.
     pub fn open(settings: &Settings) -> Result<Self> {
-        Self::start(setup::open(settings, Direction::Receive)?)
+        Self::start(setup::open(settings, Direction::Receive)?, Queue::Long)
     }
 
-    pub(super) fn start(ready: setup::Ready) -> Result<Self> {
-        let input = ready.port.start_receiving()?;
+    pub(super) fn start(ready: setup::Ready, queue: Queue) -> Result<Self> {
+        let mut input = ready.port.open_input(&ready.family.input_arguments(queue))?;
+        input.set_active(true)?;
+        Self::reading(input, ready.label, ready.tuning)
+    }
+
+    /// From a stream that is active.
+    pub(super) fn reading(input: Box<dyn Input>, label: String, tuning: Tuning) -> Result<Self> {
         Ok(Self {
-            pump: Pump::start(input, ready.label, ready.tuning.sample_rate_hz)?,
-            tuning: ready.tuning,
+            pump: Pump::start(input, label, tuning.sample_rate_hz)?,
+            tuning,
             counters: Counters::default(),
             transfer: Vec::new(),
             used: 0,

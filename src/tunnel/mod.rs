@@ -9,12 +9,14 @@
 
 mod acknowledgement;
 mod adaptation;
+mod carrier;
 mod codel;
 mod endpoint;
 mod envelope;
 mod handle;
 mod interface;
 mod key;
+pub(crate) mod kiss;
 mod message;
 mod reassembly;
 mod report;
@@ -25,6 +27,7 @@ mod tests;
 mod timing;
 mod turns;
 
+pub(crate) use carrier::CarrierSense;
 pub use endpoint::{Endpoint, Settings};
 pub use handle::Link;
 pub use interface::{Address, Interface};

@@ -9,9 +9,9 @@ pub fn advice(error: &RadioError) -> Option<String> {
         RadioError::Underflow { .. } => {
             Some("--redundancy lets the receiver fill the holes".into())
         }
-        RadioError::HalfDuplex { .. } => {
-            Some("give --tx-device and --rx-device, such as a HackRF and an RTL-SDR".into())
-        }
+        RadioError::HalfDuplex { .. } => Some(
+            "give one --freq for half duplex, or --tx-device and --rx-device for two radios".into(),
+        ),
         RadioError::Tun { name, source } => Some(match source.kind() {
             ErrorKind::PermissionDenied => format!(
                 "it takes CAP_NET_ADMIN. Run with sudo; or make it once with `sudo ip tuntap add {name} \

@@ -4,8 +4,10 @@ mod files;
 mod pipes;
 mod signals;
 mod sockets;
+mod tun;
 
 pub use files::*;
 pub use pipes::{PipeReader, PipeWriter};
 pub use signals::catch_signals;
 pub use sockets::*;
+pub use tun::Tun;

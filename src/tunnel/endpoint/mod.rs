@@ -269,6 +269,10 @@ impl Endpoint {
         self.settings.half_duplex
     }
 
+    pub(crate) fn symbol_rate_hz(&self) -> f64 {
+        self.settings.symbol_rate_hz
+    }
+
     /// The bytes that wait for their first frame.
     pub(crate) fn queued_bytes(&self) -> usize {
         self.queue.backlog_bytes(SEGMENT_HEADER_BYTES)

@@ -20,6 +20,7 @@ import { ask, element, quantity, setText } from "./dom.js";
  * @property {Direction} outgoing
  * @property {Direction} incoming
  * @property {string | null} callsign_heard
+ * @property {{turn_ms: number} | null} half_duplex
  */
 
 const PERIOD_MS = 250;
@@ -70,7 +71,8 @@ async function refresh() {
   history = [...history.filter((past) => past.seconds > seconds - SPAN_S), { seconds, report }];
   document.body.className = "";
   const far = report.callsign_heard ?? "the far end";
-  setText("status", report.up ? `linked to ${far}` : `waiting for ${far}`, report.up ? "green" : "");
+  const turns = report.half_duplex ? `, in turns of ${quantity(report.half_duplex.turn_ms, 0, " ms")}` : "";
+  setText("status", report.up ? `linked to ${far}${turns}` : `waiting for ${far}`, report.up ? "green" : "");
   WAYS.forEach((way) => fillRow(way, report[way]));
   drawTrend("sinr", (way) => way.sinr_db, 6, false);
   drawTrend("throughput", (way) => way.bits_per_second / 1e6, 0.2, true);
