@@ -39,7 +39,7 @@
 //! | build FutureSDR flowgraphs | [`graph`] and [`blocks`] |
 //! | use radios, recordings or a simulated channel | [`radio`], [`iq`], [`channel`] |
 //! | design and analyse constellations | [`constellation`], [`analysis`] |
-//! | measure error rates | [`sim`] |
+//! | measure error rates | [`sim`], and over the air [`survey`] |
 //! | use the coded modulation on symbols, or one part of it | [`coding::Codec`], [`shaping::Matcher`], [`polar::Code`] |
 //! | use the spiral with a code of your own | [`sync::BlindEstimator`], [`coding::BitDemapper`] |
 //!
@@ -69,6 +69,7 @@ pub mod iq;
 pub mod link;
 pub mod polar;
 pub mod shaping;
+pub mod survey;
 pub mod sync;
 
 #[cfg(feature = "host")]

@@ -567,3 +567,96 @@ fn a_link_on_two_frequencies_refuses_a_half_duplex_radio_and_any_overlap() {
     assert_failed(&link("duplex=1 --tx-freq 915M --rx-freq 917.8M"), 2, "2.9 MHz apart");
     assert_eq!(bench.last("active"), None);
 }
+
+#[test]
+#[ignore = "run hw/test.sh"]
+fn a_survey_sets_each_gain_in_silence_and_never_a_higher_one() {
+    let folder = tempfile::tempdir().unwrap();
+    let here = folder.path();
+    let sender = "driver=gam_virtual,air=air.cf32,log=log,gains=1,saturate_db=6";
+    let hearer = "driver=gam_virtual,air=air.cf32,gains=1,loss_db=12,noise_db=30,bits=12";
+    let rates = "--freq 915M --sample-rate 4M";
+    let plan = "--mode pb-2,pb-6 --frame medium --frames 10 --backoff 10";
+    let refused = gam(here, &format!("survey --tx-device {sender} {rates} {plan} --tx-gain 5,70"));
+    assert_failed(&refused, 2, "out of range");
+    text(here, &format!("survey --tx-device {sender} {rates} {plan} --tx-gain 27,9,21,15"));
+    let log = fs::read_to_string(here.join("log")).unwrap();
+    let stages =
+        log.lines().filter_map(|line| line.strip_prefix("RF ").or(line.strip_prefix("IF ")));
+    assert_eq!(stages.map(|db| db.parse().unwrap()).fold(0.0, f64::max), 27.0);
+
+    let results = common::json(here, &format!("survey --rx-device {hearer} {rates}"));
+    let steps = results["steps"].as_array().unwrap();
+    assert_eq!(steps.len(), 8);
+    for step in &steps[..6] {
+        // −10 dBFS less 12 dB, over noise of −30 dBFS at four samples a symbol, at a gain of 15 dB.
+        let snr_db = 14.02 + common::number(&step["tx_gain_db"]) - 15.0;
+        assert!((common::number(&step["snr_db"]) - snr_db).abs() < 0.2, "{step}");
+        let is_enough = snr_db > common::number(&step["threshold_db"]) + 0.5;
+        assert_eq!(step["frame_errors"], if is_enough { 0 } else { 10 }, "{step}");
+    }
+    assert_eq!(results["link"]["compression_gain_db"], 27.0);
+    let command = results["recommendation"]["command"].as_str().unwrap();
+    assert!(command.contains("--device driver=gam_virtual --freq 915M --gain "), "{command}");
+}
+
+#[test]
+#[ignore = "run hw/test.sh"]
+fn one_command_surveys_two_radios_and_refuses_one_that_cannot_hear_itself() {
+    let folder = tempfile::tempdir().unwrap();
+    let here = folder.path();
+    fs::write(here.join("air.cf32"), []).unwrap();
+    let sender = "driver=gam_virtual,air=air.cf32,pace=1";
+    let hearer = "driver=gam_virtual,hear=air.cf32,gains=1,noise_db=30";
+    let plan = "--freq 915M --symbol-rate 250k --sps 2 --mode pb-2,pb-9 --frame short --frames 20";
+    let results =
+        common::json(here, &format!("survey --tx-device {sender} --rx-device {hearer} {plan}"));
+    assert_eq!(results["recommendation"]["mode"], "pb-2", "{results}");
+    assert_eq!(results["conditions"]["tx_device"], sender);
+    let one = "driver=gam_virtual,air=air.cf32,duplex=0";
+    let refused = gam(here, &format!("survey --tx-device {one} --rx-device {one} {plan}"));
+    assert_failed(&refused, 2, "cannot hear itself");
+}
+
+#[test]
+#[ignore = "run hw/test.sh"]
+fn an_automatic_gain_brings_in_a_signal_that_clips_and_one_that_drowns() {
+    let folder = common::folder_with(20_000);
+    let here = folder.path();
+    let rates = "--sample-rate 1M";
+    text(
+        here,
+        &format!("tx in --air 2 --mode pb-6 --backoff 12 --repeat 20 {} {rates}", device("")),
+    );
+    for path in ["boost_db=24", "loss_db=28"] {
+        let radio = device(&format!("pace=1,gains=1,bits=8,noise_db=70,{path}"));
+        let receive =
+            |gain| gam(here, &format!("rx {radio} {rates} --gain {gain} --duration 2.5 -o -"));
+        assert!(receive("30").stdout.is_empty(), "{path}");
+        assert!(receive("auto").stdout == data(20_000), "{path}");
+    }
+    assert_failed(&gam(here, &format!("tx in {} --gain auto", device(""))), 2, "only `gam rx`");
+}
+
+#[test]
+#[ignore = "run hw/test.sh"]
+fn a_receiver_listens_on_and_logs_the_time_of_day() {
+    let folder = common::folder_with(3000);
+    let here = folder.path();
+    let radio = format!("{} --sample-rate 1M", device("pace=1"));
+    let sent = [1, 2].map(|id| {
+        text(here, &format!("tx in --id {id} {radio}"));
+        fs::read(here.join("air.cf32")).unwrap()
+    });
+    fs::write(here.join("air.cf32"), sent.concat()).unwrap();
+    let before = std::time::SystemTime::now();
+    text(here, &format!("rx {radio} --listen --duration 1 --log log.csv -o out"));
+    assert!(["out", "out.2"].iter().all(|name| fs::read(here.join(name)).unwrap() == data(3000)));
+    let log = fs::read_to_string(here.join("log.csv")).unwrap();
+    let utc = |row: &str| humantime::parse_rfc3339(row.split(',').nth(1).unwrap()).unwrap();
+    let times: Vec<_> = log.lines().skip(1).map(utc).collect();
+    assert!(
+        times.len() == 2 && before < times[0] && times[1] < std::time::SystemTime::now(),
+        "{log}"
+    );
+}

@@ -89,13 +89,25 @@ class _KeptFrame:
     """What a pickle keeps of a native frame. The LLRs are larger, and are computed again."""
 
     mode: Mode
-    snr_db: float
+    signal_over_errors_db: float
     is_intact: bool
     placed_bytes: tuple[int, builtins.bytes] | None
     data_symbols: Samples
+    signal_over_noise_db: float
+    start_symbols: float
+    taps: list[tuple[float, float, float]]
 
     def sinr_db(self) -> float:
-        return self.snr_db
+        return self.signal_over_errors_db
+
+    def snr_db(self) -> float:
+        return self.signal_over_noise_db
+
+    def time_symbols(self) -> float:
+        return self.start_symbols
+
+    def paths(self) -> list[tuple[float, float, float]]:
+        return self.taps
 
     def decoded(self) -> bool:
         return self.is_intact
@@ -109,7 +121,7 @@ class _KeptFrame:
     def llrs(self) -> tuple[NDArray[np.float32], int]:
         # The limits are those of the library's `FrameDemapper`.
         most_db = min(self.mode.threshold_db + 15, 50)
-        snr_db = min(self.snr_db, most_db) if self.snr_db > -30 else -30
+        snr_db = min(self.sinr_db(), most_db) if self.sinr_db() > -30 else -30
         demapper = _native.Demapper(self.mode.constellation._native, snr_db)
         return demapper.llrs(self.data_symbols), demapper.bits_per_symbol()
 
@@ -132,6 +144,26 @@ class Frame:
     def sinr_db(self) -> float:
         """Signal over noise and interference at the demapper."""
         return self._native.sinr_db()
+
+    @property
+    def snr_db(self) -> float:
+        """Es/N0 over the noise alone, without the sender's distortion."""
+        return self._native.snr_db()
+
+    @property
+    def evm_db(self) -> float:
+        """The RMS error vector over the constellation's RMS amplitude."""
+        return -self.sinr_db
+
+    @property
+    def time_symbols(self) -> float:
+        """When it began, in symbols from the first sample."""
+        return self._native.time_symbols()
+
+    @property
+    def impulse_response(self) -> dict[float, complex]:
+        """The gain of each path that the equaliser undid, by delay in symbols; or nothing."""
+        return {delay: complex(real, imag) for delay, real, imag in self._native.paths()}
 
     @property
     def decoded(self) -> bool:
@@ -164,7 +196,16 @@ class Frame:
         return f"<Frame {self.mode.name} at {self.sinr_db:.1f} dB, {fate}>"
 
     def __getstate__(self) -> dict[str, object]:
-        kept = _KeptFrame(self.mode, self.sinr_db, self.decoded, self._native.bytes(), self.symbols)
+        kept = _KeptFrame(
+            self.mode,
+            self.sinr_db,
+            self.decoded,
+            self._native.bytes(),
+            self.symbols,
+            self.snr_db,
+            self.time_symbols,
+            self._native.paths(),
+        )
         return {"_native": kept, "_designs": ()}
 
 

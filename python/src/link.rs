@@ -117,7 +117,20 @@ impl Frame {
     }
 
     fn sinr_db(&self) -> f64 {
-        self.0.snr_db()
+        self.0.sinr_db()
+    }
+
+    fn snr_db(&self) -> f64 {
+        self.0.noise_snr_db()
+    }
+
+    fn time_symbols(&self) -> f64 {
+        self.0.time_symbols()
+    }
+
+    fn paths(&self) -> Vec<(f64, f32, f32)> {
+        let taps = self.0.impulse_response().iter();
+        taps.map(|tap| (tap.delay_symbols, tap.gain.re, tap.gain.im)).collect()
     }
 
     fn decoded(&self) -> bool {

@@ -17,6 +17,19 @@ def test_data_cross_a_pair_of_hackrfs_in_format_2(data):
     assert received.frames[1].data == data[received.frames[1].offset :][:10240]
 
 
+def test_a_frame_gives_its_time_its_evm_and_its_echoes(data):
+    sent = gam.transmit(data, mode="pb-5")
+    frame = gam.receive(gam.channel(sent, snr_db=25, echoes=["3:-12:90"])).frames[1]
+    for seen in (frame, pickle.loads(pickle.dumps(frame))):
+        errors = seen.symbols[:, None] - seen.mode.constellation.points
+        evm_db = 10 * np.log10(np.mean(np.min(abs(errors) ** 2, axis=1)))
+        assert seen.evm_db == pytest.approx(evm_db, abs=1)
+        assert seen.snr_db == pytest.approx(24.5, abs=1)
+        assert seen.time_symbols == pytest.approx(1024 + 16736, abs=20)
+        paths = seen.impulse_response
+        assert paths[3] / paths[0] == pytest.approx(0.25j, abs=0.03)
+
+
 def test_a_loss_has_a_cause(data):
     received = gam.receive(gam.channel(gam.transmit(data, "pb-5"), snr_db=13))
     assert (received.data, received.whole, received.causes[0]) == (b"", False, "low-snr")

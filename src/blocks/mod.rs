@@ -14,8 +14,10 @@ mod radios;
 pub(crate) mod rate_search;
 mod receive;
 mod recordings;
+mod survey;
 mod transmit;
 mod tunnel;
+mod watch;
 mod wrappers;
 
 pub(crate) use continuous::{Gaps, continuous_transmitter};
@@ -30,6 +32,7 @@ pub use receive::{
     synchroniser,
 };
 pub use recordings::{recording_sink, recording_source};
+pub(crate) use survey::{survey_meter, survey_source};
 pub use transmit::{channel, encoder, framer, mapper, pilots, pulse_filter, shaper};
 pub(crate) use tunnel::{
     Pipes, burst_radio_sink, interface_source, link_queue, link_receiver, link_transmitter, sensing,

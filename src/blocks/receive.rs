@@ -15,7 +15,7 @@ use crate::phy::finder::FrameFinder;
 use crate::phy::{Incoming, Monitor, Reception, RxSettings};
 use crate::sync::{BlindEstimator, Capture, FrontEnd, Synchroniser};
 
-/// Interpolates over clicks, removes DC and IQ imbalance, and surveys the input.
+/// Interpolates over clicks, removes DC and IQ imbalance, and measures the input.
 pub fn front_end(settings: &RxSettings, monitor: &Monitor) -> Result<Stage<Complex32, Complex32>> {
     settings.validate()?;
     let mut front_end = FrontEnd::new(settings.waveform.sps);
@@ -25,9 +25,9 @@ pub fn front_end(settings: &RxSettings, monitor: &Monitor) -> Result<Stage<Compl
         front_end.process(samples, conditioned);
         if ended {
             front_end.finish(conditioned);
-            monitor.survey(&front_end.survey);
+            monitor.set_input(&front_end.input);
         }
-        monitor.survey_if_due(&front_end.survey);
+        monitor.set_input_if_due(&front_end.input);
     }))
 }
 

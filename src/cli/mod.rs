@@ -11,6 +11,7 @@ mod design;
 mod destination;
 mod devices;
 mod figures;
+mod frame_log;
 mod ignored;
 mod impairments;
 mod keygen;
@@ -34,6 +35,7 @@ mod ser;
 mod sheet;
 mod signals;
 mod status;
+mod survey;
 mod sweep;
 mod table;
 mod tx;
@@ -71,6 +73,7 @@ enum Command {
     Loopback(loopback::Args),
     Tx(tx::Args),
     Rx(rx::Args),
+    Survey(Box<survey::Args>),
     Link(Box<link::Args>),
     Keygen(keygen::Args),
     Channel(channel::Args),
@@ -108,6 +111,7 @@ impl Command {
             Self::Loopback(args) => args.run(),
             Self::Tx(args) => args.run(),
             Self::Rx(args) => args.run(),
+            Self::Survey(args) => args.run(),
             Self::Link(args) => args.run(),
             Self::Keygen(args) => args.run(),
             Self::Channel(args) => args.run(),

@@ -13,7 +13,7 @@ pub struct Args {
     /// Centre of the signal on the air, such as 915M
     #[arg(long, value_name = "HZ", value_parser = positive)]
     pub freq: Option<f64>,
-    /// Overall gain, or gains by stage such as LNA=24,VGA=20 [default: suits the radio]
+    /// Overall gain, or gains by stage such as LNA=24,VGA=20; `auto` for a receiver [default: suits the radio]
     #[arg(long, value_name = "[STAGE=]DB", value_parser = gain, value_delimiter = ',')]
     #[arg(allow_hyphen_values = true, requires = "device")]
     pub gain: Vec<Gain>,
@@ -45,9 +45,10 @@ pub struct Args {
 }
 
 #[derive(Clone, Debug)]
-pub struct Gain {
-    stage: Option<String>,
-    db: f64,
+pub enum Gain {
+    Overall(f64),
+    Stage(String, f64),
+    Automatic,
 }
 
 impl Gain {
@@ -59,12 +60,25 @@ impl Gain {
 }
 
 pub fn gain(text: &str) -> Result<Gain, String> {
+    if text.trim().eq_ignore_ascii_case("auto") {
+        return Ok(Gain::Automatic);
+    }
     let (stage, level) = text.split_once('=').map_or((None, text), |(s, db)| (Some(s.trim()), db));
     let db = decibels(level).map_err(|why| format!("{why}; write it like 30 or LNA=24,VGA=20"))?;
-    Ok(Gain { stage: stage.map(str::to_owned), db })
+    Ok(stage.map_or(Gain::Overall(db), |stage| Gain::Stage(stage.into(), db)))
 }
 
 impl Args {
+    /// Whether the gain is `auto`, which cannot be given with others.
+    pub fn has_automatic_gain(&self) -> crate::Result<bool> {
+        let is_automatic = self.gain.iter().any(|gain| matches!(gain, Gain::Automatic));
+        crate::error::require!(
+            !is_automatic || self.gain.len() == 1,
+            "--gain auto sets every stage itself; give it alone"
+        );
+        Ok(is_automatic)
+    }
+
     /// The settings, if a radio was asked for. Rates that are left out get the radio's defaults.
     pub fn settings(
         &self,
@@ -72,14 +86,18 @@ impl Args {
         symbol_rate_hz: Option<f64>,
         rolloff: f64,
     ) -> Option<Settings> {
-        let by_stage = self.gain.iter().filter_map(|gain| Some((gain.stage.clone()?, gain.db)));
+        let by_stage = self.gain.iter().filter_map(|gain| match gain {
+            Gain::Stage(name, db) => Some((name.clone(), *db)),
+            _ => None,
+        });
+        let overall = |gain: &Gain| if let Gain::Overall(db) = gain { Some(*db) } else { None };
         Some(Settings {
             device: self.device.clone()?,
             frequency_hz: self.freq?,
             sample_rate_hz,
             symbol_rate_hz,
             rolloff,
-            gain_db: self.gain.iter().rfind(|gain| gain.stage.is_none()).map(|gain| gain.db),
+            gain_db: self.gain.iter().rev().find_map(overall),
             stage_gains_db: by_stage.collect(),
             amplifier: self.amp,
             bias: self.bias,

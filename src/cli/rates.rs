@@ -93,6 +93,10 @@ impl Args {
             return Ok(None);
         }
         self.refuse_auto()?;
+        require!(
+            !radio.has_automatic_gain()?,
+            "only `gam rx` can choose its gain by itself; give the gain in dB"
+        );
         require!(self.shift.is_none(), "--shift is for recordings; a radio takes --tune-offset");
         let given = self.options(None).completed()?;
         let sample_rate = given

@@ -94,7 +94,7 @@ impl StatusLine {
         if seconds < 0.5 {
             return;
         }
-        let power = self.monitor.state().survey.as_ref().map_or(0.0, |survey| survey.recent_power);
+        let power = self.monitor.state().input.as_ref().map_or(0.0, |input| input.recent_power);
         let level =
             if power > 0.0 { format!("level {:.1} dBFS", to_db(power)) } else { "silence".into() };
         let report = self.monitor.report();

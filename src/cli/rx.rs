@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use num_complex::Complex32;
 
+use super::frame_log::FrameLog;
 use super::numbers::{positive, seconds, size};
 use super::rates::{Rates, announce};
 use super::report::{self, Inquiry, StatusLine};
@@ -27,6 +28,7 @@ use crate::{Result, graph, radio};
   gam rx capture.cs8 --sample-rate 8M --symbol-rate 250k --search 2M -o - --report report.json
   gam rx --device driver=hackrf --freq 915M -o photo.jpg --record air.sigmf-meta
   gam rx --device driver=uhd --freq 915M --prbs --duration 10
+  gam rx --device driver=rtlsdr --freq 915M --gain auto --listen --log frames.csv -o inbox
   gam rx --device driver=rtlsdr --freq 915M --view")]
 #[command(group = clap::ArgGroup::new("from").required(true).args(["input", "device"]))]
 #[command(group = clap::ArgGroup::new("to").args(["output", "udp", "prbs"]))]
@@ -44,7 +46,7 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value_t = 0, conflicts_with = "device")]
     channel: usize,
     /// The file to write, or - for standard output
-    #[arg(short, long, value_name = "FILE", required_unless_present_any = ["udp", "prbs", "report", "record", "view", "symbols", "llrs"])]
+    #[arg(short, long, value_name = "FILE", required_unless_present_any = ["udp", "prbs", "report", "record", "view", "symbols", "llrs", "log"])]
     output: Option<PathBuf>,
     /// Send the datagrams received to this port or address
     #[arg(long, value_name = "ADDR", value_parser = payload::address)]
@@ -55,6 +57,12 @@ pub struct Args {
     /// Write frame counts and measurements to this file; without one, print them
     #[arg(long, value_name = "JSON", num_args = 0..=1, default_missing_value = "-")]
     report: Option<PathBuf>,
+    /// Write a row for each frame as it comes, missed ones too: CSV, or JSON lines to a .jsonl file
+    #[arg(long, value_name = "FILE")]
+    log: Option<PathBuf>,
+    /// Go on after the first whole transfer, at which a radio's receiver otherwise ends
+    #[arg(long)]
+    listen: bool,
     /// Stop after this long a stretch of samples, such as 10s or 5min
     #[arg(long, value_name = "TIME", value_parser = seconds)]
     duration: Option<f64>,
@@ -111,7 +119,7 @@ impl Args {
         let is_file = reader.as_ref().is_some_and(Reader::is_seekable);
         let mut destination = destination::open(self.output.as_deref(), self.udp, self.prbs)?;
         let signals = Signals::stop(&control)?;
-        let (source, rates) = self.source(reader, &mut settings, &monitor, &control)?;
+        let (mut source, rates) = self.source(reader, &mut settings, &monitor, &control)?;
         settings.waveform = rates.waveform;
         if let Some((hz, rate)) = self.radio.freq.zip(rates.info.symbol_rate_hz)
             && self.radio.device.is_some()
@@ -123,17 +131,24 @@ impl Args {
             .map_or(Ok(settings.search), |hz| rates.in_symbol_rates(hz, "a search in hertz"))?;
 
         let mut soft = SoftWriter::create(self.symbols.as_deref(), self.llrs.as_deref())?;
+        let mut frame_log =
+            self.log.as_deref().map(|path| FrameLog::create(path, &rates)).transpose()?;
+        if let Some(frame_log) = frame_log.as_ref().filter(|_| !is_file) {
+            source = frame_log.timing(source, &rates);
+        }
+        let ends_when_whole = self.radio.device.is_some() && !self.listen;
         let mut frames = graph::receive(source, &settings, &monitor, &control)?;
         let mut view = server.map(|server| View::new(server, &monitor, &rates, is_file));
         let mut status = StatusLine::new(&monitor, rates.info.symbol_rate_hz);
         let mut delivered = Ok(());
-        while delivered.is_ok() && !(self.radio.device.is_some() && destination.has_whole()) {
+        while delivered.is_ok() && !(ends_when_whole && destination.has_whole()) {
             match frames.poll(Duration::from_millis(100)) {
                 Poll::Ready(None) => break,
                 Poll::Ready(Some(frame)) => {
                     status.count(&frame);
                     log(&frame);
-                    delivered = destination.accept(&frame).and(soft.process(&frame));
+                    let logged = frame_log.as_mut().map_or(Ok(()), |log| log.add(&frame, &monitor));
+                    delivered = destination.accept(&frame).and(soft.process(&frame)).and(logged);
                     if let Some(view) = &mut view {
                         view.show(frame, &signals);
                     }
@@ -173,8 +188,14 @@ impl Args {
             let beside = |suffix| format!("{}.{suffix}", output.display());
             paths = paths.writes(["partial", "partial.state"].map(beside));
         }
+        let is_piped = |path: &PathBuf| path == "-";
+        let others = self.output.iter().chain(&self.report).chain(&self.record);
+        crate::error::require!(
+            !(self.log.as_ref().is_some_and(is_piped)
+                && (others.clone().any(is_piped) || self.prbs)),
+            "two outputs would go to standard output; give --log a file"
+        );
         if let Some(record) = &self.record {
-            let is_piped = |path: &PathBuf| path == "-";
             let has_stdout = self.output.iter().chain(&self.report).any(is_piped) || self.prbs;
             crate::error::require!(
                 !(is_piped(record) && has_stdout),
@@ -185,8 +206,8 @@ impl Args {
         for array in self.symbols.iter().chain(&self.llrs) {
             paths = paths.writes(ArrayWriter::paths(array)?);
         }
-        paths.writes(&self.output).writes(&self.report).prints().check()?;
-        let mut late = [&self.report, &self.symbols, &self.llrs].into_iter().flatten();
+        paths.writes(&self.output).writes(&self.report).writes(&self.log).prints().check()?;
+        let mut late = [&self.report, &self.symbols, &self.llrs, &self.log].into_iter().flatten();
         late.try_for_each(|path| super::output::check_folder(path))
     }
 
@@ -197,14 +218,21 @@ impl Args {
         monitor: &Monitor,
         control: &Control,
     ) -> Result<(Source<Complex32>, Rates)> {
-        let (mut source, rates) = match (reader, self.rates.for_radio(&self.radio)?) {
+        let is_automatic = self.radio.has_automatic_gain()?;
+        let mut options = self.radio.clone();
+        options.gain.retain(|_| !is_automatic);
+        let (mut source, rates) = match (reader, self.rates.for_radio(&options)?) {
             (Some(reader), _) => self.recording(reader, settings, control)?,
             (None, radio) => {
                 let radio = radio
                     .ok_or_else(|| crate::Error::Usage("give a recording or --device".into()))?;
-                let open = radio::Source::open(&radio)?;
-                let rates = Rates::of_radio(open.tuning(), &radio);
-                (blocks::radio_source(open, monitor, control), rates)
+                let (open, gain) = radio::Source::open_with_gain(&radio)?;
+                let tuning = open.tuning();
+                let mut source = blocks::radio_source(open, monitor, control);
+                if is_automatic {
+                    source = source.with_automatic_gain(gain, tuning, monitor);
+                }
+                (source, Rates::of_radio(tuning, &radio))
             }
         };
         if let Some(seconds) = self.duration {

@@ -60,7 +60,7 @@ impl Args {
 }
 
 /// The headings and the lines, with every column that any line has.
-fn csv<T: Line>(lines: &[T]) -> Result<String> {
+pub fn csv<T: Line>(lines: &[T]) -> Result<String> {
     let mut columns: Vec<String> = Vec::new();
     for column in lines.iter().flat_map(T::columns) {
         if !columns.contains(&column) {

@@ -11,6 +11,7 @@ use super::rates::Rates;
 use super::signals::Signals;
 use crate::blocks::Control;
 use crate::error::require;
+use crate::frame::layout::frame_symbols;
 use crate::frame::{AirFormat, Mode};
 use crate::host::Payload;
 use crate::iq::{Format, Paths, Writer};
@@ -20,6 +21,8 @@ use crate::{Error, Result, graph, radio};
 
 /// How long live input may wait for a full frame, unless told otherwise.
 const FLUSH_AFTER_MS: f64 = 50.0;
+/// A stop drops what waits in the radio's queue, which can be this much.
+const DRAINING_S: f64 = 0.5;
 /// A recording of the test pattern has to end somewhere.
 const RECORDED_PATTERN_FRAMES: u64 = 256;
 
@@ -44,6 +47,9 @@ pub struct Args {
     /// Frames of the test pattern [default: 256 to a recording, no end to a radio]
     #[arg(long, value_name = "N", value_parser = count, conflicts_with_all = ["file", "udp"])]
     frames: Option<u64>,
+    /// Stop after this long, such as 10s or 5min
+    #[arg(long, value_name = "TIME", value_parser = seconds, conflicts_with = "frames")]
+    duration: Option<f64>,
     /// The recording to write, or - for standard output
     #[arg(short, long, value_name = "IQ")]
     output: Option<PathBuf>,
@@ -95,7 +101,15 @@ impl Args {
         settings.validate()?;
         let schedule = self.schedule();
         schedule.validate(&settings.mode)?;
-        let payload = self.payload()?;
+        let symbol_rate_hz = match &radio {
+            Some(radio) => radio.symbol_rate_hz,
+            None => self.rates.options(None).for_output()?.info.symbol_rate_hz,
+        };
+        let symbol_rate_hz = symbol_rate_hz.unwrap_or(radio::DEFAULT_SYMBOL_RATE_HZ);
+        let frame_s =
+            frame_symbols(settings.mode.length(), settings.pilots) as f64 / symbol_rate_hz;
+        let payload = self.payload(frame_s)?;
+        self.check_duration(&payload, &settings.mode, frame_s)?;
         settings.id = self.id.unwrap_or(payload.id());
         settings.repeats = payload.repeats();
         tracing::debug!(
@@ -125,13 +139,14 @@ impl Args {
             if self.scheme.has_default_format() {
                 suggest_format_2(&settings);
             }
+            self.start_timer(&control);
             graph::send_by_radio(payload, &settings, &schedule, open, &control)?;
         } else {
             let rates = self.rates.for_output(self.radio.freq)?;
             let writer = self.writer(&rates)?;
-            let symbol_rate_hz = rates.info.symbol_rate_hz.unwrap_or(radio::DEFAULT_SYMBOL_RATE_HZ);
             signals = Signals::stop(&control)?;
             settings.waveform = rates.waveform;
+            self.start_timer(&control);
             graph::send_to_recording(
                 payload,
                 &settings,
@@ -147,6 +162,35 @@ impl Args {
         Ok(())
     }
 
+    /// A file must have the time to go out once. Its repeats may be cut off.
+    fn check_duration(&self, payload: &Payload, mode: &Mode, frame_s: f64) -> Result<()> {
+        let stored = self.file.as_ref().filter(|_| !payload.is_live());
+        let Some((path, seconds)) = stored.zip(self.duration) else { return Ok(()) };
+        require!(
+            self.radio.device.is_some(),
+            "a file goes into a recording as fast as it can, so --duration does not apply; leave it out"
+        );
+        let frames = mode.frames_for(path.metadata().map_or(0, |file| file.len()));
+        let needed_s =
+            frames as f64 * frame_s * (1.0 + self.redundancy.unwrap_or(0.0)) + DRAINING_S;
+        require!(
+            seconds >= needed_s,
+            "the file needs {needed_s:.1} s to go out once, which is more than --duration; give more time, or a faster mode"
+        );
+        Ok(())
+    }
+
+    /// Stops the transmission after `--duration`. The pattern is counted out in frames instead.
+    fn start_timer(&self, control: &Control) {
+        if let Some(seconds) = self.duration.filter(|_| !self.prbs) {
+            let control = control.clone();
+            std::thread::spawn(move || {
+                std::thread::sleep(Duration::from_secs_f64(seconds.min(1e9)));
+                control.stop();
+            });
+        }
+    }
+
     fn schedule(&self) -> Schedule {
         let is_live = self.radio.device.is_some() || self.udp.is_some();
         let flush_ms = self.flush_after.or(is_live.then_some(FLUSH_AFTER_MS));
@@ -160,7 +204,7 @@ impl Args {
         }
     }
 
-    fn payload(&self) -> Result<Payload> {
+    fn payload(&self, frame_s: f64) -> Result<Payload> {
         if let Some(path) = &self.file {
             return Payload::open(path, self.repeat);
         }
@@ -168,7 +212,8 @@ impl Args {
             return Payload::datagrams(address);
         }
         let unless_told = if self.output.is_some() { RECORDED_PATTERN_FRAMES } else { u64::MAX };
-        Ok(Payload::pattern(self.frames.unwrap_or(unless_told)))
+        let in_time = self.duration.map(|seconds| ((seconds / frame_s + 1e-9) as u64).max(1));
+        Ok(Payload::pattern(self.frames.or(in_time).unwrap_or(unless_told)))
     }
 
     fn writer(&self, rates: &Rates) -> Result<Writer> {

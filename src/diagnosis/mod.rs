@@ -53,7 +53,7 @@ impl Monitor {
     pub fn diagnose(&self, settings: &RxSettings, symbol_rate_hz: Option<f64>) -> Diagnosis {
         let state = self.state().clone();
         let report = state.report();
-        let (Some(survey), Some(level_dbfs)) = (&state.survey, report.level_dbfs) else {
+        let (Some(input), Some(level_dbfs)) = (&state.input, report.level_dbfs) else {
             let seen = match report.samples {
                 0 => "the input holds no samples".into(),
                 samples => format!(
@@ -65,7 +65,7 @@ impl Monitor {
                 findings: vec![Cause::NoSignal.because(seen)],
             };
         };
-        let spectrum = Spectrum { survey, settings, symbol_rate_hz };
+        let spectrum = Spectrum { input, settings, symbol_rate_hz };
         let summary = match (&state.latest, &state.refused) {
             (None, None) => {
                 format!("no frame was found in {} samples at {level_dbfs:.1} dBFS", report.samples)

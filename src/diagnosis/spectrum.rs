@@ -4,10 +4,10 @@ use super::{Cause, Finding};
 use crate::frame::layout::frame_symbols;
 use crate::frame::{FrameLength, Pilots};
 use crate::phy::{FoundSignal, Report, RxSettings};
-use crate::sync::{MAX_CLOCK_ERROR, NARROW_SEARCH, Occupancy, Survey};
+use crate::sync::{InputMeter, MAX_CLOCK_ERROR, NARROW_SEARCH, Occupancy};
 
 pub struct Spectrum<'a> {
-    pub survey: &'a Survey,
+    pub input: &'a InputMeter,
     pub settings: &'a RxSettings,
     pub symbol_rate_hz: Option<f64>,
 }
@@ -28,7 +28,7 @@ impl Spectrum<'_> {
     /// The signal's width as a clause, if one stands out.
     pub fn width(&self) -> String {
         let width = |found: Occupancy| self.frequency(found.width * self.settings.waveform.sps);
-        self.survey.occupancy().map(|found| format!(", {} wide", width(found))).unwrap_or_default()
+        self.input.occupancy().map(|found| format!(", {} wide", width(found))).unwrap_or_default()
     }
 
     /// What the settings have wrong about a signal of ours.
@@ -67,12 +67,12 @@ impl Spectrum<'_> {
     /// For when no trial found a frame, so that all of this is a guess.
     pub fn guess(&self) -> Finding {
         let sps = self.settings.waveform.sps;
-        if (self.survey.samples as f64)
+        if (self.input.samples as f64)
             < sps * frame_symbols(FrameLength::Short, Pilots::None) as f64
         {
             return Cause::Truncated.because("the input is shorter than any frame");
         }
-        let Some(found) = self.survey.occupancy() else {
+        let Some(found) = self.input.occupancy() else {
             return Cause::NoSignal.because(format!(
                 "the spectrum is flat over its bandwidth of {}, so there is only noise; check frequency, gain and antenna",
                 self.frequency(sps)

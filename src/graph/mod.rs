@@ -3,12 +3,14 @@
 //! [`transmit`], [`receive`] and [`loopback`] run them whole. [`add_transmitter`] and
 //! [`add_receiver`] wire the same blocks into a flowgraph of your own, for [`run`].
 //! [`send_by_radio`] and [`send_to_recording`] send a payload as `gam tx` does, and [`link()`] runs
-//! one end of the two-way link.
+//! one end of the two-way link. [`survey_by_radio`], [`survey_to_recording`] and [`hear_survey`] are
+//! the ends of `gam survey`.
 
 mod environment;
 mod link;
 mod runtime;
 mod send;
+mod survey;
 
 use std::sync::{Arc, Mutex};
 
@@ -25,6 +27,7 @@ pub(crate) use environment::ignore_local_config;
 pub use link::{Air, link};
 pub use runtime::{Receptions, run};
 pub use send::{send_by_radio, send_to_recording};
+pub use survey::{hear_survey, survey_by_radio, survey_to_recording};
 
 /// An empty flowgraph, or the reason why FutureSDR could not run one here.
 fn flowgraph() -> Result<Flowgraph> {

@@ -61,7 +61,11 @@ pub fn send_to_recording(
     transmit(blocks::scheduled_source(feeder, control), settings, sink, control)
 }
 
-fn run_pair(source: Source<Complex32>, sink: Sink<Complex32>, control: &Control) -> Result<()> {
+pub(super) fn run_pair(
+    source: Source<Complex32>,
+    sink: Sink<Complex32>,
+    control: &Control,
+) -> Result<()> {
     let mut graph = flowgraph()?;
     let row = [graph.add(source).id(), graph.add(sink).id()];
     chain(&mut graph, &row)?;

@@ -166,7 +166,7 @@ impl Bench {
 
     /// Relative to the mean over the band.
     fn spectrum_db(&self) -> Option<Vec<f64>> {
-        let powers = self.monitor.state().survey.as_ref()?.recent_spectrum.clone();
+        let powers = self.monitor.state().input.as_ref()?.recent_spectrum.clone();
         let mean = powers.iter().sum::<f64>() / SPECTRUM_BINS as f64;
         let level = |bins: &[f64]| rounded(to_db(bins.iter().sum::<f64>() / mean + 1e-12), 1);
         mean.is_normal().then(|| powers.chunks(powers.len() / SPECTRUM_BINS).map(level).collect())

@@ -34,6 +34,8 @@ const MOST_TURNS: usize = 10;
 const STALLED: f32 = 0.99;
 /// Format 2 carries a longer list through all levels, so more than this is wasted on level 0 alone.
 const JOINT_LEVEL_LIST: usize = 8;
+/// A lost frame is measured after the search only if that leaves this share of its error.
+const PLAINLY_LESS: f64 = 0.5;
 /// The symbols over which a decoded frame's Es/N0 is measured.
 const MEASURED_SYMBOLS: usize = 4096;
 
@@ -106,10 +108,16 @@ impl Demodulator {
             let mut frame = Recovery::new(&capture, &mut self.tools, Hypotheses::ALL);
             if let Some(decoding) = self.turns.thoroughly(&capture, &mut frame, has_new_finding) {
                 self.fruitless_failures = 0;
-                let examined = receive(&capture, frame, decoding);
+                let mut examined = receive(&capture, frame, decoding);
                 // Only success shows that the impairments were real. False ones would spoil good frames.
                 if examined.decoding.passed {
                     self.hypotheses = Hypotheses::of(&examined.impairments).or(self.hypotheses);
+                }
+                // A false impairment can fit the head's noise, and so seem to explain some of it.
+                let is_plain =
+                    examined.quality.error_power < PLAINLY_LESS * reception.quality.error_power;
+                if !examined.decoding.passed && !is_plain {
+                    examined.quality = reception.quality;
                 }
                 let symptoms = reception.symptoms.joined(examined.symptoms, f64::max);
                 // Removing a false impairment would also lower a lost frame's SINR by decibels.
@@ -125,6 +133,7 @@ impl Demodulator {
             let snr_db = reception.sinr_db();
             tracing::debug!("frame {} failed at {snr_db:.1} dB: {impairments:?}", arrival.number);
         }
+        reception.unaided_symbols.take_if(|_| !self.keeps_samples);
         reception.samples = self.keeps_samples.then_some(capture.sampler);
         reception
     }
@@ -258,6 +267,7 @@ fn receive(capture: &Capture, mut frame: Recovery, decoding: Decoding) -> Recept
         residual,
         missed_before: 0,
         samples: None,
+        unaided_symbols: frame.unaided.take(),
         impairments: frame.impairments,
         taps,
         symbols: frame.into_symbols(),

@@ -34,7 +34,7 @@ impl FrameFinder {
             self.front_end.process(piece, &mut self.conditioned);
             self.synchroniser.process(&self.conditioned, captures);
         }
-        self.monitor.survey_if_due(&self.front_end.survey);
+        self.monitor.set_input_if_due(&self.front_end.input);
         self.monitor.refusals(self.synchroniser.refused.as_ref());
     }
 
@@ -44,7 +44,7 @@ impl FrameFinder {
         self.front_end.finish(&mut self.conditioned);
         self.synchroniser.process(&self.conditioned, captures);
         self.synchroniser.finish(captures);
-        self.monitor.survey(&self.front_end.survey);
+        self.monitor.set_input(&self.front_end.input);
         self.monitor.refusals(self.synchroniser.refused.as_ref());
     }
 }

@@ -234,6 +234,7 @@ mod tests {
                 time: self.time,
                 frequency: 0.0,
                 clock_ppm: 45.0,
+                head_power: 1.0,
                 inverted: false,
                 is_cut: false,
             };

@@ -14,10 +14,10 @@ use super::{Counters, Reception, Tap};
 use crate::dsp::to_db;
 use crate::frame::{FrameLength, Kind};
 use crate::sync::Refusals;
-use crate::sync::{Arrival, Survey};
+use crate::sync::{Arrival, InputMeter};
 
-/// The survey is copied this many samples apart.
-const SURVEY_PERIOD: u64 = 1 << 16;
+/// The input meter is copied this many samples apart.
+const COPY_PERIOD: u64 = 1 << 16;
 
 /// A handle on one receiver's figures. Clones share them.
 #[derive(Clone, Default)]
@@ -89,7 +89,7 @@ struct Sums {
 
 #[derive(Clone, Default)]
 pub(crate) struct State {
-    pub survey: Option<Survey>,
+    pub input: Option<InputMeter>,
     pub refused: Option<Refusals>,
     pub latest: Option<Arrival>,
     pub kind: Option<Kind>,
@@ -129,14 +129,14 @@ impl Monitor {
         self.0.excerpt.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(crate) fn survey(&self, survey: &Survey) {
-        self.state().survey = Some(survey.clone());
+    pub(crate) fn set_input(&self, input: &InputMeter) {
+        self.state().input = Some(input.clone());
     }
 
-    pub(crate) fn survey_if_due(&self, survey: &Survey) {
-        let due = self.state().survey.as_ref().map_or(0, |old| old.samples + SURVEY_PERIOD);
-        if survey.samples >= due {
-            self.survey(survey);
+    pub(crate) fn set_input_if_due(&self, input: &InputMeter) {
+        let due = self.state().input.as_ref().map_or(0, |old| old.samples + COPY_PERIOD);
+        if input.samples >= due {
+            self.set_input(input);
         }
     }
 
@@ -210,6 +210,11 @@ impl Monitor {
 }
 
 impl State {
+    /// Whether the latest packet belonged to the test pattern.
+    pub fn follows_pattern(&self) -> bool {
+        self.gaps.follows_pattern()
+    }
+
     pub fn report(&self) -> Report {
         let heard = self.decoded + self.failed;
         // The end of a measurement cuts a frame of the pattern off, which is no fault of the link.
@@ -217,13 +222,13 @@ impl State {
         let cut = u64::from(ends_in_frame && self.has_just_failed && self.gaps.follows_pattern());
         let refused = self.refused.as_ref().map_or(0, |refused| refused.count);
         let mean = |sum: f64| (self.measured > 0).then(|| sum / self.measured as f64);
-        let survey = self.survey.as_ref();
+        let input = self.input.as_ref();
         let latest = self.latest.as_ref();
         Report {
             frames_found: heard + refused - cut,
             frames_decoded: self.decoded,
             frames_lost: self.failed + self.missed + refused - cut,
-            frames_overdue: survey.map_or(0, |survey| self.gaps.overdue(survey.symbols())),
+            frames_overdue: input.map_or(0, |input| self.gaps.overdue(input.symbols())),
             mode: latest.map(|latest| latest.mode.name().into()),
             frame: latest.map(|latest| latest.mode.length()),
             snr_db: mean(self.sums.sinr_db),
@@ -234,11 +239,11 @@ impl State {
             frequency_offset: mean(self.sums.frequency),
             clock_offset_ppm: mean(self.sums.clock_ppm),
             spectrum_inverted: latest.is_some_and(|latest| latest.inverted),
-            samples: survey.map_or(0, |survey| survey.samples),
-            clipped_samples: survey.map_or(0, |survey| survey.clipped_samples),
-            level_dbfs: survey
-                .filter(|survey| survey.energy > 0.0)
-                .map(|survey| to_db(survey.energy / survey.samples as f64)),
+            samples: input.map_or(0, |input| input.samples),
+            clipped_samples: input.map_or(0, |input| input.clipped_samples),
+            level_dbfs: input
+                .filter(|input| input.energy > 0.0)
+                .map(|input| to_db(input.energy / input.samples as f64)),
             times_behind: self.times_behind,
             radio: self.radio,
         }

@@ -40,6 +40,8 @@ pub struct Reception {
     pub(crate) missed_before: u64,
     /// Before carrier recovery and equaliser, if the settings ask for them.
     pub(crate) samples: Option<Sampler>,
+    /// With those, the symbols that the first level was decoded from, if it has refined them since.
+    pub(crate) unaided_symbols: Option<Planar>,
     pub(crate) impairments: FoundImpairments,
     pub(crate) symptoms: Symptoms,
     pub(crate) taps: Vec<Tap>,
@@ -70,6 +72,11 @@ impl Reception {
     /// How much faster the transmitter's clock ran.
     pub fn clock_offset_ppm(&self) -> f64 {
         self.arrival.clock_ppm
+    }
+
+    /// The signal's power at its head, where a full-scale tone has 0.
+    pub fn level_dbfs(&self) -> f64 {
+        to_db(self.arrival.head_power)
     }
 
     /// Es/N0 over the noise alone, without the sender's distortion.

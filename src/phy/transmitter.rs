@@ -13,7 +13,7 @@ use crate::frame::spreading::Spreader;
 use crate::frame::{Feed, Framer, Mode, Pilots, layout};
 
 /// Silent symbols before the first frame, in which a receiver meets its own DC offset.
-const LEAD_IN: usize = 1024;
+pub(crate) const LEAD_IN: usize = 1024;
 /// Silent symbols at a pause: enough to push the last frame through a receiver's blocks.
 const PAUSE: usize = 2304;
 

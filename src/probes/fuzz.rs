@@ -14,6 +14,7 @@ use crate::iq::Reader;
 use crate::phy::pulse::{Peaks, PulseFilter};
 use crate::phy::{Backoff, Receiver, Reception, RxSettings, Transmitter, TxSettings};
 use crate::sim::results::Results;
+use crate::survey;
 use crate::transport::Delivery;
 use crate::transport::{Datagrams, PatternCounter};
 use crate::tunnel::Key;
@@ -33,6 +34,7 @@ pub fn run(target: &str, bytes: &[u8]) {
         "packets" => packets(bytes),
         "design" => design(bytes),
         "results" => results(bytes),
+        "survey" => survey(bytes),
         "frames" => frames(bytes),
         "receiver" => receiver(bytes),
         "tunnel" => super::tunnel::run(bytes),
@@ -112,6 +114,17 @@ fn design(bytes: &[u8]) {
                 .unwrap()
                 .process(Feed::Pattern, &mut Vec::new());
         }
+    }
+}
+
+/// An announcement, or a survey's results file.
+fn survey(bytes: &[u8]) {
+    if let Ok(announcement) = survey::Announcement::parse(bytes) {
+        assert_eq!(survey::Announcement::parse(&announcement.to_bytes()).ok(), Some(announcement));
+    }
+    if let Ok(results) = survey::Results::parse(bytes) {
+        let facts = [results.circumstances(), results.link_facts(), results.verdict()];
+        assert!(facts.iter().flatten().all(|fact| !fact.text.contains(char::is_control)));
     }
 }
 
@@ -224,6 +237,11 @@ mod tests {
 
     use super::run;
 
+    /// Of pb-3 in short frames, at two gains of a HackRF.
+    const ANNOUNCEMENT: &[u8] =
+        b"\x01\0\0\0\0\x80\0\0\0\0\0\0\0\0\0\x4b\x30\0\x05\0\0\0\0\0\x14\0\x01\0\
+        \x01\x42\x04\xb0\0\x02\x01\x90\x05\x14hackrf";
+    const SURVEY: &[u8] = include_bytes!("../../tests/fixtures/survey-v1.json");
     const RESULTS: &[u8] = include_bytes!("../../tests/fixtures/results-v1.json");
 
     proptest! {
@@ -253,6 +271,17 @@ mod tests {
         #[test]
         fn any_words_are_read_or_refused(text in "(mute|C300|-?[0-9]{1,3}(k|M|e9)?)(:-?[0-9]{0,3}(k|e-5)?){0,3}") {
             run("words", text.as_bytes());
+        }
+
+        #[test]
+        fn a_damaged_announcement_or_survey_is_refused_or_sound(edits in vec(any::<(Index, u8)>(), 0..4)) {
+            for whole in [ANNOUNCEMENT, SURVEY] {
+                let mut bytes = whole.to_vec();
+                edits.iter().for_each(|(place, byte)| *place.get_mut(&mut bytes) = *byte);
+                run("survey", &bytes);
+                let is_read = crate::survey::Announcement::parse(&bytes).is_ok();
+                prop_assert!(is_read || whole == SURVEY || !edits.is_empty());
+            }
         }
 
         #[test]

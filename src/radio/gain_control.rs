@@ -1,7 +1,5 @@
 //! Changing a radio's gain while it streams.
 
-#![allow(dead_code, reason = "the survey and the automatic gain are to use the rest")]
-
 use super::family::{AMPLIFIER, Family, Queue};
 use super::hardware::{Direction, Gains, Port};
 use super::setup::{self, Found, Radio};
@@ -17,6 +15,7 @@ pub struct GainControl {
     direction: Direction,
     capabilities: Capabilities,
     label: String,
+    driver: String,
     queue_s: f64,
 }
 
@@ -35,6 +34,7 @@ impl GainControl {
             direction,
             capabilities: radio.family.correct(claimed),
             label: radio.details.label(),
+            driver: radio.address.get("driver").unwrap_or_default().into(),
             queue_s: radio.family.queue_s(&radio.address, tuning.sample_rate_hz),
         })
     }
@@ -93,6 +93,11 @@ impl GainControl {
     /// The driver's name for the radio.
     pub(crate) fn label(&self) -> &str {
         &self.label
+    }
+
+    /// The name of its SoapySDR driver.
+    pub(crate) fn driver(&self) -> &str {
+        &self.driver
     }
 
     fn choose(&self, db: f64) -> Result<Gains> {

@@ -16,6 +16,7 @@
 //! ```
 
 mod address;
+mod auto_gain;
 #[cfg_attr(feature = "soapy", path = "soapy.rs")]
 #[cfg_attr(not(feature = "soapy"), path = "absent.rs")]
 mod backend;
@@ -36,11 +37,13 @@ mod tuning;
 mod watchdog;
 
 pub use crate::phy::Counters;
+pub(crate) use auto_gain::{AutoGain, Progress};
 pub use capabilities::{Capabilities, Span, Stage};
 pub(crate) use devices::why_no_device;
 pub use devices::{Device, devices};
 pub use duplex::Duplex;
 pub use gain_control::GainControl;
+pub(crate) use gain_control::Loop;
 pub(crate) use half_duplex::BurstSink;
 pub use half_duplex::HalfDuplex;
 pub use settings::{DEFAULT_SYMBOL_RATE_HZ, Settings};

@@ -30,6 +30,8 @@ pub struct Arrival {
     pub frequency: f64,
     /// How much faster the transmitter's clock runs.
     pub clock_ppm: f64,
+    /// Of the signal in its head, at the scale of the input.
+    pub head_power: f64,
     pub inverted: bool,
     /// Whether the input ended inside it.
     pub is_cut: bool,

@@ -6,7 +6,7 @@
 
 use num_complex::Complex32;
 
-use super::Survey;
+use super::InputMeter;
 use super::blanker::{self, Surroundings};
 use super::dc_iq::{self, DcOffset, IqImbalance, Moments};
 use crate::dsp::median;
@@ -42,7 +42,7 @@ pub struct FrontEnd {
     iq_imbalance: IqImbalance,
     /// The powers of the latest blocks, the latest first.
     recent_powers: [f32; BLOCKS_REMEMBERED],
-    pub survey: Survey,
+    pub input: InputMeter,
 }
 
 impl FrontEnd {
@@ -57,7 +57,7 @@ impl FrontEnd {
             dc_offset: DcOffset::default(),
             iq_imbalance: IqImbalance::default(),
             recent_powers: [f32::MAX; BLOCKS_REMEMBERED],
-            survey: Survey::new(sps),
+            input: InputMeter::new(sps),
         }
     }
 
@@ -91,7 +91,7 @@ impl FrontEnd {
         let peak = zero_non_finite(bytemuck::cast_slice_mut(block));
         if peak < f32::MIN_POSITIVE {
             block.fill(Complex32::ZERO);
-            return self.survey.add(&[], len, 0.0, 0);
+            return self.input.add(&[], len, 0.0, 0);
         }
         let at_limit = |x: &Complex32| x.re.abs().max(x.im.abs()) >= FULL_SCALE.start;
         let clipped = if FULL_SCALE.contains(&peak) {
@@ -120,9 +120,9 @@ impl FrontEnd {
         self.dc_offset.update(&moments);
         self.iq_imbalance.update(&moments);
         dc_iq::correct(block, self.dc_offset.value(), self.iq_imbalance.value());
-        self.survey.dc_power = f64::from(self.dc_offset.value().norm() / self.scale).powi(2);
-        self.survey.image_power = self.iq_imbalance.value().norm_sqr().into();
-        self.survey.add(block, len, power / f64::from(self.scale).powi(2), clipped);
+        self.input.dc_power = f64::from(self.dc_offset.value().norm() / self.scale).powi(2);
+        self.input.image_power = self.iq_imbalance.value().norm_sqr().into();
+        self.input.add(block, len, power / f64::from(self.scale).powi(2), clipped);
     }
 
     fn least_recent_power(&self) -> f32 {
@@ -136,7 +136,7 @@ impl FrontEnd {
         let segment_len = self.block_len / SEGMENTS;
         let around =
             Surroundings { dc, power_before: self.recent_powers[0], segment_len, sps: self.sps };
-        self.survey.clicked_blocks += u64::from(blanker::interpolate_clicks(block, &around));
+        self.input.clicked_blocks += u64::from(blanker::interpolate_clicks(block, &around));
         let segments = || block.chunks(segment_len);
         let power = |segment: &[Complex32]| {
             let is_silent = segment.iter().all(|x| *x == Complex32::ZERO);

@@ -385,6 +385,7 @@ impl Synchroniser {
             time: time / 2.0,
             frequency: self.down_converter.centre() - self.waveform.shift + lock.offset(),
             clock_ppm: 1e6 * (2.0 / self.step - 1.0),
+            head_power: f64::from(frame.head.amplitude).powi(2),
             inverted: lock.inverted,
             is_cut: self.origin + next - 2.0 * clock.step > self.end,
         };

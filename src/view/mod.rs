@@ -2,3 +2,4 @@
 
 pub(crate) mod live;
 pub mod plot;
+pub(crate) mod survey;

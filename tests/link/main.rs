@@ -10,3 +10,4 @@ mod recovery;
 mod round_trip;
 mod spiral;
 mod support;
+mod survey;

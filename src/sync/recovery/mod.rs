@@ -121,6 +121,8 @@ pub struct Recovery<'a> {
     denoiser_offset: i32,
     /// The decoded levels that the denoiser was given.
     known_levels: usize,
+    /// The data symbols as they were before any decoded level refined them, once one has.
+    pub unaided: Option<Planar>,
     last_residual_power: f32,
     pub impairments: FoundImpairments,
 }
@@ -170,6 +172,9 @@ impl Recovery<'_> {
         // Correct labels always lower the residual, so a rise means that the decoded levels are wrong.
         if !progress.is_finite() || levels > 0 && progress > 1.1 {
             return progress;
+        }
+        if levels > 0 && self.unaided.is_none() {
+            self.unaided = Some(self.data.clone());
         }
         self.last_residual_power = extrinsic.residual_power;
         let mut prior = self.prior.take().unwrap_or_else(|| Prior::of_known(&self.map));

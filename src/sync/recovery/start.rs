@@ -164,6 +164,7 @@ impl<'a> Recovery<'a> {
             noise_power: 0.0,
             denoiser_offset: 0,
             known_levels: 0,
+            unaided: None,
             erasure_power: 0.0,
             last_residual_power: f32::MAX,
             impairments,

@@ -32,6 +32,9 @@ const NOTE_FONT_PX: f64 = 12.0;
 
 /// The width and height of the axes with their titles, as shown.
 fn figure_px(chart: &Chart, legend: &Legend) -> Result<(f64, f64)> {
+    if let Some((width_px, height_px)) = chart.size_px {
+        return Ok((if chart.square { height_px } else { width_px }, height_px));
+    }
     let text_px = legend.column_px.max(text_width_px(&chart.note, NOTE_FONT_PX)? + 20.0);
     let width_px = text_px.ceil().max(if chart.square { 570.0 } else { 800.0 });
     Ok((width_px, if chart.square { width_px } else { 540.0 }))

@@ -15,6 +15,7 @@
 mod draw;
 mod frame;
 mod legend;
+mod page;
 mod pens;
 
 use std::path::Path;
@@ -22,6 +23,7 @@ use std::path::Path;
 use plotters::prelude::{BitMapBackend, IntoDrawingArea, SVGBackend};
 
 use crate::{Error, Result};
+pub(crate) use page::{Page, Paragraph};
 
 /// Backends place things on whole pixels, so charts are drawn this much larger than they are shown.
 const SCALE: u32 = 2;
@@ -149,6 +151,8 @@ pub struct Chart {
     y_label: String,
     log_y: bool,
     square: bool,
+    /// The width and height that it has on a page.
+    size_px: Option<(f64, f64)>,
     x_range: Option<(f64, f64)>,
     y_range: Option<(f64, f64)>,
     series: Vec<Series>,
@@ -223,29 +227,43 @@ impl Chart {
 
     /// The chart as an SVG document.
     pub fn svg(&self) -> Result<String> {
-        let (width, height) = draw::canvas_px(self)?;
+        let size = draw::canvas_px(self)?;
         let mut svg = String::new();
-        draw::chart(self, SVGBackend::with_string(&mut svg, (width, height)).into_drawing_area())?;
-        let size = |scale| format!(r#"width="{}" height="{}""#, width / scale, height / scale);
-        // Attributes that repeat SVG's defaults are half the file. Quotes in text are escaped.
-        let defaults = [r#" opacity="1""#, r#" stroke="none""#, r#" stroke-width="1""#];
-        let svg = svg.replacen(&size(1), &size(SCALE), 1);
-        Ok(defaults.iter().fold(svg, |svg, default| svg.replace(default, "")))
+        draw::chart(self, SVGBackend::with_string(&mut svg, size).into_drawing_area())?;
+        Ok(tidy_svg(svg, size))
     }
 
     /// The chart as a PNG file.
     pub fn png(&self) -> Result<Vec<u8>> {
-        let (width, height) = draw::canvas_px(self)?;
+        let size = draw::canvas_px(self)?;
+        encode_png(&self.pixels(size)?, size)
+    }
+
+    /// Red, green and blue, row by row.
+    fn pixels(&self, (width, height): (u32, u32)) -> Result<Vec<u8>> {
         let mut pixels = vec![0; (3 * width * height) as usize];
         let backend = BitMapBackend::with_buffer(&mut pixels, (width, height));
         draw::chart(self, backend.into_drawing_area())?;
-        let mut file = Vec::new();
-        let mut encoder = png::Encoder::new(&mut file, width, height);
-        encoder.set_color(png::ColorType::Rgb);
-        let mut writer = encoder.write_header().map_err(failure)?;
-        writer.write_image_data(&pixels).and_then(|()| writer.finish()).map_err(failure)?;
-        Ok(file)
+        Ok(pixels)
     }
+}
+
+/// Gives a document that was drawn at this size the size at which it is shown.
+fn tidy_svg(svg: String, (width, height): (u32, u32)) -> String {
+    let size = |scale| format!(r#"width="{}" height="{}""#, width / scale, height / scale);
+    // Attributes that repeat SVG's defaults are half the file. Quotes in text are escaped.
+    let defaults = [r#" opacity="1""#, r#" stroke="none""#, r#" stroke-width="1""#];
+    let svg = svg.replacen(&size(1), &size(SCALE), 1);
+    defaults.iter().fold(svg, |svg, default| svg.replace(default, ""))
+}
+
+fn encode_png(pixels: &[u8], (width, height): (u32, u32)) -> Result<Vec<u8>> {
+    let mut file = Vec::new();
+    let mut encoder = png::Encoder::new(&mut file, width, height);
+    encoder.set_color(png::ColorType::Rgb);
+    let mut writer = encoder.write_header().map_err(failure)?;
+    writer.write_image_data(pixels).and_then(|()| writer.finish()).map_err(failure)?;
+    Ok(file)
 }
 
 fn failure(error: impl std::fmt::Display) -> Error {

@@ -10,7 +10,7 @@ const SPECTRUM_PERIOD: u64 = 4;
 const RECENT: f64 = 1.0 / 16.0;
 
 #[derive(Clone)]
-pub struct Survey {
+pub struct InputMeter {
     periodogram: Periodogram,
     sps: f64,
     blocks: u64,
@@ -41,7 +41,7 @@ pub struct Occupancy {
     pub snr: f64,
 }
 
-impl Survey {
+impl InputMeter {
     pub fn new(sps: f64) -> Self {
         let bins = ((64.0 * sps) as usize).next_power_of_two().clamp(512, 16384);
         Self {
