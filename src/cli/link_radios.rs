@@ -62,6 +62,9 @@ pub struct Args {
     /// How fast the receiving radio's clock runs
     #[arg(long, value_name = "PPM", value_parser = finite, allow_hyphen_values = true)]
     rx_ppm: Option<f64>,
+    /// The reference for the radios' clocks, such as external for a 10 MHz input
+    #[arg(long, value_name = "NAME")]
+    clock_source: Option<String>,
     /// The receiving radio's sample rate, if it is another radio [default: --sample-rate]
     #[arg(long, value_name = "HZ", value_parser = positive, conflicts_with = "device")]
     rx_sample_rate: Option<f64>,
@@ -103,6 +106,7 @@ impl Args {
             gain: self.tx_gain.clone(),
             antenna: self.tx_antenna.clone(),
             ppm: self.ppm.or(self.tx_ppm),
+            clock_source: self.clock_source.clone(),
             ..radio::Args::default()
         })?;
         let receive = rates.for_radio(&radio::Args {
@@ -113,6 +117,7 @@ impl Args {
             gain: self.rx_gain.clone(),
             antenna: self.rx_antenna.clone(),
             ppm: self.ppm.or(self.rx_ppm),
+            clock_source: self.clock_source.clone(),
             ..radio::Args::default()
         })?;
         let Some((transmit, mut receive)) = transmit.zip(receive) else { return Ok(None) };

@@ -54,7 +54,10 @@ pub enum Gain {
 impl Gain {
     /// Whether both are the overall gain, or that of one stage.
     pub fn sets_same_as(&self, other: &Self) -> bool {
-        let stage = |gain: &Self| gain.stage.as_deref().map(str::to_ascii_uppercase);
+        let stage = |gain: &Self| match gain {
+            Self::Stage(name, _) => Some(name.to_ascii_uppercase()),
+            _ => None,
+        };
         stage(self) == stage(other)
     }
 }
