@@ -97,7 +97,7 @@ pub fn decoder(
             Progress::Found { capture, .. }
                 if capture.arrival.number % lanes as u64 == lane as u64 =>
             {
-                Progress::Decoded(demodulator.process(capture))
+                Progress::Decoded(Box::new(demodulator.process(capture)))
             }
             other => other,
         }))
@@ -109,7 +109,7 @@ pub fn deshaper() -> Stage<Parcel<Incoming>, Parcel<Reception>> {
     let mut spare = None;
     each(move |Incoming(progress)| {
         let reception = match progress {
-            Progress::Decoded(reception) => reception,
+            Progress::Decoded(reception) => *reception,
             Progress::Found { capture, settings } => spare
                 .get_or_insert_with(|| Demodulator::new(&settings, &Monitor::default()))
                 .process(capture),

@@ -20,7 +20,7 @@ pub struct Destination {
 }
 
 enum Target {
-    Transfers(Delivery),
+    Transfers(Box<Delivery>),
     Datagrams(Box<Player>),
     Pattern(PatternCounter),
     Nowhere,
@@ -41,7 +41,7 @@ impl Destination {
 
     /// Files or streams.
     pub fn transfers(delivery: Delivery) -> Self {
-        Self::new(Target::Transfers(delivery))
+        Self::new(Target::Transfers(Box::new(delivery)))
     }
 
     /// Datagrams, sent to a unicast, broadcast or multicast address. Those that waited for a repair

@@ -44,7 +44,7 @@ pub struct Incoming(pub(crate) Progress);
 
 pub(crate) enum Progress {
     Found { capture: Capture, settings: Arc<RxSettings> },
-    Decoded(Reception),
+    Decoded(Box<Reception>),
 }
 
 pub(crate) struct Demodulator {
