@@ -176,6 +176,16 @@ fn samples_past_full_scale_saturate_and_do_not_wrap() {
 
 #[test]
 #[ignore = "run hw/test.sh"]
+fn a_bladerf_is_never_given_plus_one() {
+    let bench = Bench::new();
+    let mut sink = Sink::open(&bench.settings("remote:driver=bladerf")).unwrap();
+    sink.write(&[Complex32::new(1.0, 0.5)]).unwrap();
+    sink.finish().unwrap();
+    assert_eq!(without_silence(&bench.air()), [Complex32::new(2047.0 / 2048.0, 0.5)]);
+}
+
+#[test]
+#[ignore = "run hw/test.sh"]
 fn underflows_are_counted() {
     let bench = Bench::new();
     let mut sink = Sink::open(&bench.settings("underflow_every=5")).unwrap();

@@ -1,10 +1,10 @@
 //! A survey through the channel, whose settings its figures must give back.
 
-use gam_modem::Complex32;
 use gam_modem::channel::{Channel, Impairments, Profile};
 use gam_modem::frame::{AirFormat, FrameLength, Mode, Waveform};
 use gam_modem::link::{Backoff, Receiver, RxSettings};
 use gam_modem::survey::{Conditions, Listener, Plan, Results, Sender};
+use gam_modem::{Complex32, Complex64};
 
 const BACKOFF_DB: f64 = 12.0;
 
@@ -80,8 +80,12 @@ fn steps_are_measured_whether_their_frames_decode_fail_or_are_never_found() {
         assert_near(step.snr_db, snr_db, if snr_db < 0.0 { 0.6 } else { 0.15 });
         assert_eq!(step.sinr_db.is_some(), snr_db > 0.0);
         if snr_db > 0.0 {
-            assert_near(step.sinr_db, snr_db - 0.15, 0.25);
-            assert_near(step.evm_db, 0.15 - snr_db, 0.3);
+            // Pilots 129 symbols apart follow the profile's phase noise only to this variance.
+            let noise = 10f64.powf(-snr_db / 10.0);
+            let tracking = 0.05f64.to_radians() * (129.0 * noise / 2.0).sqrt() / 2.0;
+            let error_db = 10.0 * (noise + tracking).log10();
+            assert_near(step.sinr_db, -error_db, 0.25);
+            assert_near(step.evm_db, error_db, 0.3);
         }
     }
     assert!(results.steps[0].ber == 0.5 && (0.1..0.5).contains(&results.steps[3].ber));
@@ -109,8 +113,16 @@ fn the_links_faults_are_given_back_and_a_clean_link_shows_none() {
         10.0 * ((0.0345f64.powi(2) + 0.0349f64.powi(2)) / 4.0).log10(),
         1.5,
     );
-    let echo = found.impulse_response.iter().find(|path| path.delay_symbols == 3.5);
-    assert_near(echo.map(|path| path.gain_db), -12.0, 0.5);
+    // A path between two of the half-symbol steps is shared among its neighbours.
+    let gain_near = |delay: f64| -> Complex64 {
+        let near =
+            found.impulse_response.iter().filter(|path| (path.delay_symbols - delay).abs() < 1.1);
+        near.map(|path| {
+            Complex64::from_polar(10f64.powf(path.gain_db / 20.0), path.phase_deg.to_radians())
+        })
+        .sum()
+    };
+    assert_near(Some(20.0 * (gain_near(3.5) / gain_near(0.0)).norm().log10()), -12.0, 0.5);
     assert_near(found.delay_spread_symbols, 3.5 * 0.251 / 1.063, 0.08);
 
     let clean = listen(&air(&plan, 4.0, &at(25.0, Profile::Awgn)), 4.0);
