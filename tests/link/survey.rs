@@ -85,7 +85,11 @@ fn steps_are_measured_whether_their_frames_decode_fail_or_are_never_found() {
             let tracking = 0.05f64.to_radians() * (129.0 * noise / 2.0).sqrt() / 2.0;
             let error_db = 10.0 * (noise + tracking).log10();
             assert_near(step.sinr_db, -error_db, 0.25);
-            assert_near(step.evm_db, error_db, 0.3);
+            // The EVM counts the error of a short frame's gain as well.
+            assert!(
+                (0.0..0.4).contains(&(step.evm_db.unwrap() + step.sinr_db.unwrap())),
+                "{step:?}"
+            );
         }
     }
     assert!(results.steps[0].ber == 0.5 && (0.1..0.5).contains(&results.steps[3].ber));
