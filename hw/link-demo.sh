@@ -45,7 +45,8 @@ for end in 1 2; do
     inside=
     [ "$end" -eq 1 ] || inside="ip netns exec far"
     $inside "$gam" link -q --tun gam0 --address "10.77.0.$end/30" --address "fd77::$end/64" \
-        --key "$folder/key" --backoff 9 $duplex --tx-iq "$folder/$end.tx" --rx-iq "$folder/$end.rx" &
+        --key "$folder/key" --backoff 9 ${duplex:+"$duplex"} \
+        --tx-iq "$folder/$end.tx" --rx-iq "$folder/$end.rx" &
     started="$started $!"
     "$gam" channel -q - -o - --snr "$snr_db" --signal-power -9 --seed "$end" "$@" \
         <"$folder/$end.tx" >"$folder/$((3 - end)).rx" 2>"$folder/$end.log" &

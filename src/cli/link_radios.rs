@@ -93,10 +93,9 @@ impl Args {
         );
         for (gains, option) in [(&self.tx_gain, "--tx-gain"), (&self.rx_gain, "--rx-gain")] {
             let repeats = |at: usize| gains[..at].iter().any(|gain| gain.sets_same_as(&gains[at]));
-            require!(
-                !(0..gains.len()).any(repeats),
-                "{option} sets one gain twice; name each stage once, as in LNA=24,VGA=20"
-            );
+            if (0..gains.len()).any(repeats) {
+                tracing::warn!("{option} sets one gain twice, and only the last has an effect");
+            }
         }
         let transmit = rates.for_radio(&radio::Args {
             device: self.tx_device.clone().or(self.device.clone()),

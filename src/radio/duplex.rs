@@ -29,12 +29,6 @@ impl Pair {
         let sender = Found::find(transmit)?;
         let hearer = Found::find(receive)?;
         let is_one = sender.details == hearer.details;
-        require!(
-            !is_one || transmit.sample_rate_hz == receive.sample_rate_hz,
-            "both directions are on {}, which has one sample rate; give only one, or tell two \
-             radios apart with serial=",
-            sender.details.label()
-        );
         let sender = sender.connect(transmit, queue)?;
         Ok(Self { sender, second: (!is_one).then(|| hearer.connect(receive, queue)).transpose()? })
     }

@@ -28,7 +28,7 @@ const TAIL_SAMPLES: usize = 256;
 const SHORT_DRAIN_S: f64 = 0.1;
 /// Bounds one round of polling, against a driver that always has something to say.
 const MAX_EVENTS: usize = 64;
-/// A driver reports an underflow within this time.
+/// A driver reports an underflow or the end of a burst within this time.
 const REPORT_DELAY: Duration = Duration::from_millis(250);
 /// What a HackRF holds in its own memory, and as much again for a late USB transfer.
 const HACKRF_MEMORY_SAMPLES: usize = 2 * 16_384;
@@ -168,14 +168,19 @@ impl Sink {
             _ => self.drained_at + self.lead() + self.time_of(HACKRF_MEMORY_SAMPLES) - fill,
         };
         std::thread::sleep((gone_at + MARGIN).saturating_duration_since(Instant::now()));
-        // Some drivers report a status, but never the end of a burst.
+        let mut signal_end = self.keyed_at + self.lead() + self.time_of(signal);
         if self.reports_status && self.confirms_bursts != Some(false) {
-            self.await_confirmation()?;
-            self.confirms_bursts.get_or_insert(self.unconfirmed_bursts == 0);
+            let patience = self.padding.confirmation.min(REPORT_DELAY);
+            self.await_confirmation(patience)?;
+            // Some drivers report a status, but never the end of a burst. No later burst waits for
+            // one of those, so this wait is no part of the time that the radio takes to turn round.
+            if !*self.confirms_bursts.get_or_insert(self.unconfirmed_bursts == 0) {
+                signal_end += patience;
+            }
         }
         self.unconfirmed_bursts = 0;
         self.output.set_active(false)?;
-        Ok(self.keyed_at + self.lead() + self.time_of(signal))
+        Ok(signal_end)
     }
 
     /// Queues all the samples, waiting while the radio is full.
@@ -219,7 +224,7 @@ impl Sink {
     pub fn finish(mut self) -> Result<Counters> {
         let Padding { drain_mtus, drain_samples, .. } = self.padding;
         self.end_burst(drain_mtus.max(drain_samples.div_ceil(self.output.mtu())))?;
-        self.await_confirmation()?;
+        self.await_confirmation(self.padding.confirmation)?;
         Ok(self.counters)
     }
 
@@ -241,8 +246,8 @@ impl Sink {
         Duration::from_secs_f64(samples as f64 / self.tuning.sample_rate_hz)
     }
 
-    fn await_confirmation(&mut self) -> Result<()> {
-        let deadline = Instant::now() + self.padding.confirmation;
+    fn await_confirmation(&mut self, patience: Duration) -> Result<()> {
+        let deadline = Instant::now() + patience;
         self.poll_status()?;
         while self.unconfirmed_bursts > 0 && Instant::now() < deadline {
             std::thread::sleep(Duration::from_millis(2));

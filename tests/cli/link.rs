@@ -94,7 +94,7 @@ fn wrong_usage_is_refused_and_destroys_nothing() {
         ("--udp 0 --open --tx-iq out.cs8 --rx-iq ba".into(), "bare cf32"),
         (format!("{radio} --tx-freq 915M"), "both --tx-freq and --rx-freq"),
         (format!("{radio} --tx-freq 915M --rx-freq 925M --half-duplex"), "one frequency"),
-        (format!("{radio} --freq 915M --rx-gain 10,20"), "one gain twice"),
+        (format!("{radio} --freq 915M --rx-gain 10,20 --turn 1ms"), "one gain twice"),
         (format!("{radio} --freq 915M --shift 1k"), "--shift is for recordings"),
     ] {
         assert_failed(&gam(here, &format!("link {options}")), 2, words);

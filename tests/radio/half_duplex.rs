@@ -113,7 +113,7 @@ fn settings_that_one_radio_cannot_keep_apart_are_refused_before_it_sends() {
         (format!("--device {radio} --freq 915M --tx-ppm 20"), "one clock"),
         (
             format!("--tx-device {radio} --rx-device {radio} --freq 915M --rx-sample-rate 4M"),
-            "one sample rate",
+            "the same rates",
         ),
         (format!("--device {radio} --tx-freq 915M --rx-freq 925M"), "--freq for half duplex"),
     ] {
