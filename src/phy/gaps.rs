@@ -162,7 +162,9 @@ impl Gaps {
             let candidates = (self.senders.iter().enumerate().rev())
                 .filter(|(_, sender)| sender.key == mode || skipped(sender) == 0);
             let nearest = candidates.min_by_key(|(_, sender)| skipped(sender));
-            let may_have_started = unseen_start == 0 || unseen_start as f64 <= break_room;
+            // A restart may also fall in step by chance, anywhere in the gap.
+            let may_have_started =
+                unseen_start as f64 <= break_room.max(0.0) || place <= since_break;
             match nearest.filter(|(_, sender)| !may_have_started || skipped(sender) <= place) {
                 Some((at, &sender)) => {
                     self.senders.remove(at);

@@ -122,7 +122,7 @@ impl Results {
                 format!(" ({})", with_prefix((spread * 100.0).round() / 100.0 / hz, "s"))
             });
             format!(
-                "delay spread {spread:.2} symbols{}; the strongest has {:.1} dB at a delay of {}",
+                "delay spread {spread:.2} symbols{}; the strongest has {:.1} dB at {:+.1} symbols",
                 time.unwrap_or_default(),
                 echo.gain_db,
                 echo.delay_symbols

@@ -194,7 +194,12 @@ fn error_rates(axes: Axes, curves: &[Curve]) -> Chart {
         let dots = Series::points("", seen.iter().map(|(db, rate)| (*db, rate.value)));
         let bars = seen.iter().map(|(_, rate)| (rate.low, rate.high));
         let bounds = Series::upper_bounds("", unseen.iter().map(|(db, rate)| (*db, rate.high)));
-        chart = chart.series(dots.error_bars(bars).colour(colour)).series(bounds.colour(colour));
+        // Modes that are sent at one level have one Es/N0, so each mark is smaller than the last.
+        let is_nested = has_few && matches!(axes, Axes::FerAgainstEsN0);
+        let extra_px = if is_nested { 2.0 * (curves.len() - 1 - colour) as f64 } else { 0.0 };
+        let dots = dots.error_bars(bars).with_dot_radius(3.0 + extra_px / 2.0);
+        let bounds = bounds.with_dot_radius(4.5 + extra_px);
+        chart = chart.series(dots.colour(colour)).series(bounds.colour(colour));
     }
     chart
 }

@@ -7,7 +7,7 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::frame::{Frame, Point};
 use super::legend::Legend;
-use super::pens::{GRID, font, printable, px, register_font, text_width_px, triangle};
+use super::pens::{GRID, TRIANGLE_PX, font, printable, px, register_font, text_width_px, triangle};
 use super::{Chart, SCALE, Series, Stroke, failure};
 use crate::Result;
 
@@ -158,12 +158,13 @@ fn curve<B: DrawingBackend>(
         axes.draw_series(ends.map(cap)).map_err(failure)?;
     }
     let visible = |point: &Point| frame.place(*point).filter(|&at| frame.contains(at));
-    if let Some(radius) = series.dot_radius_px {
+    if let Some(radius) = series.dot_radius_px.filter(|_| !series.is_upper_bound) {
         let dot = |at| Circle::new(at, px(radius), colour.filled());
         axes.draw_series(series.points.iter().filter_map(visible).map(dot)).map_err(failure)?;
     }
     if series.is_upper_bound {
-        let mark = |at| EmptyElement::at(at) + Polygon::new(triangle((0, 0)), colour.filled());
+        let corners = triangle((0, 0), series.dot_radius_px.unwrap_or(TRIANGLE_PX));
+        let mark = |at| EmptyElement::at(at) + Polygon::new(corners, colour.filled());
         axes.draw_series(series.points.iter().filter_map(visible).map(mark)).map_err(failure)?;
     }
     for (point, label) in series.points.iter().zip(&series.labels) {

@@ -7,7 +7,7 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::frame::{Frame, Point};
-use super::pens::{GRID, font, printable, px, text_width_px, triangle};
+use super::pens::{GRID, TRIANGLE_PX, font, printable, px, text_width_px, triangle};
 use super::{Chart, Series, Stroke, failure};
 use crate::Result;
 
@@ -111,7 +111,10 @@ fn entry<B: DrawingBackend>(
     }
     if series.is_upper_bound {
         canvas
-            .draw(&Polygon::new(triangle((x + px(12.0), y - px(4.0))), colour.filled()))
+            .draw(&Polygon::new(
+                triangle((x + px(12.0), y - px(4.0)), TRIANGLE_PX),
+                colour.filled(),
+            ))
             .map_err(failure)?;
     }
     let style = TextStyle::from(font(FONT_PX)).pos(Pos::new(HPos::Left, VPos::Center));

@@ -108,7 +108,7 @@ impl Series {
         self.with_dot_radius(3.0)
     }
 
-    /// Marks each pair with a dot of this radius.
+    /// Marks each pair with a dot of this radius, or an upper bound with a triangle twice as wide.
     pub fn with_dot_radius(self, pixels: f64) -> Self {
         Self { dot_radius_px: Some(pixels.clamp(0.5, 50.0)), ..self }
     }

@@ -28,9 +28,12 @@ pub fn text_width_px(text: &str, size_px: f64) -> Result<f64> {
     Ok(f64::from(width) / f64::from(SCALE))
 }
 
+/// Half the usual width of a triangle.
+pub const TRIANGLE_PX: f64 = 5.0;
+
 /// A triangle that hangs from a point.
-pub fn triangle((x, y): (i32, i32)) -> [(i32, i32); 3] {
-    [(x - px(5.0), y), (x + px(5.0), y), (x, y + px(8.0))]
+pub fn triangle((x, y): (i32, i32), half_width_px: f64) -> [(i32, i32); 3] {
+    [(x - px(half_width_px), y), (x + px(half_width_px), y), (x, y + px(1.6 * half_width_px))]
 }
 
 /// The backend escapes markup, but XML has no spelling for control characters.
