@@ -10,8 +10,9 @@ use num_complex::Complex64;
 
 use super::advice;
 use super::listener::Heard;
+use super::paths::{delay_spread, inversion_loss};
 use super::plan::Slot;
-use super::results::{Conditions, FORMAT, Link, Path, Results, Step, VERSION};
+use super::results::{Conditions, FORMAT, Link, Results, Step, VERSION};
 use super::spectrum::{Average, Comparison};
 use super::tally::Tally;
 use crate::analysis::{binomial_interval, burst_interval, gap_db};
@@ -294,29 +295,4 @@ fn measure_compression(listened: &[Listened], steps: &mut [Step]) -> Option<f64>
         }
     }
     lowest_db
-}
-
-/// The factor by which inverting these paths raises the noise, which no equaliser exceeds.
-fn inversion_loss(paths: &[Path]) -> f64 {
-    const FREQUENCIES: u32 = 256;
-    let power = |index: u32| {
-        let frequency = f64::from(index) / f64::from(FREQUENCIES) - 0.5;
-        let phase =
-            |path: &Path| path.phase_deg.to_radians() - TAU * frequency * path.delay_symbols;
-        let gains = paths
-            .iter()
-            .map(|path| Complex64::from_polar(from_db(path.gain_db / 2.0), phase(path)));
-        gains.sum::<Complex64>().norm_sqr().max(1e-9)
-    };
-    let powers = (0..FREQUENCIES).map(power);
-    powers.clone().sum::<f64>() * powers.map(f64::recip).sum::<f64>()
-        / f64::from(FREQUENCIES).powi(2)
-}
-
-fn delay_spread(paths: &[Path]) -> Option<f64> {
-    let moment = |order: i32| {
-        paths.iter().map(|path| from_db(path.gain_db) * path.delay_symbols.powi(order)).sum::<f64>()
-    };
-    let mean = moment(1) / moment(0);
-    (!paths.is_empty()).then(|| (moment(2) / moment(0) - mean * mean).max(0.0).sqrt())
 }

@@ -164,17 +164,11 @@ impl Comparer {
     }
 
     fn portrait(&self, frame: &Reception, sounder: Option<&Sounder>) -> Portrait {
-        let paths = sounder.map_or_else(Vec::new, |sounder| sounder.paths(self.rolloff));
-        let strongest = paths.iter().max_by(|a, b| a.gain.norm().total_cmp(&b.gain.norm()));
-        let relative = |(path, strongest): (&crate::sync::Path, &crate::sync::Path)| Path {
-            delay_symbols: (path.lag - strongest.lag) as f64 / 2.0,
-            gain_db: to_db((path.gain / strongest.gain).norm_sqr().into()),
-            phase_deg: f64::from((path.gain / strongest.gain).arg()).to_degrees(),
-        };
+        let taps = sounder.map_or_else(Vec::new, |sounder| sounder.paths(self.rolloff));
         let rounded = |x: Complex32| [x.re, x.im].map(|value| (1000.0 * value).round() / 1000.0);
         Portrait {
             is_decoded: frame.is_intact(),
-            paths: paths.iter().zip(strongest.into_iter().cycle()).map(relative).collect(),
+            paths: super::paths::resolve(&taps),
             symbols: unaided(frame).iter().take(SHOWN_SYMBOLS).map(rounded).collect(),
         }
     }

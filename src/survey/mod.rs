@@ -34,6 +34,7 @@ mod figures;
 mod frames;
 mod listener;
 mod meter;
+mod paths;
 mod plan;
 mod results;
 mod sender;

@@ -156,7 +156,7 @@ pub struct Step {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Path {
-    /// In steps of half a symbol.
+    /// How much later it arrives.
     pub delay_symbols: f64,
     /// Its power.
     pub gain_db: f64,

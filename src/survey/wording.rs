@@ -103,7 +103,8 @@ impl Results {
             |db: Option<f64>| db.map_or("too faint to measure".into(), |db| format!("{db:.1} dB"));
         let clock = link.clock_offset_ppm.zip(link.rx_ppm).map(|(offset, ppm)| {
             format!(
-                "{offset:+.2} ppm; --ppm {:.1} at the receiver corrects it",
+                "{:+.2} ppm; --ppm {:.1} at the receiver corrects it",
+                (100.0 * offset).round() / 100.0 + 0.0,
                 (10.0 * ppm).round() / 10.0 + 0.0
             )
         });

@@ -1,10 +1,10 @@
 //! A survey through the channel, whose settings its figures must give back.
 
+use gam_modem::Complex32;
 use gam_modem::channel::{Channel, Impairments, Profile};
 use gam_modem::frame::{AirFormat, FrameLength, Mode, Waveform};
 use gam_modem::link::{Backoff, Receiver, RxSettings};
 use gam_modem::survey::{Conditions, Listener, Plan, Results, Sender};
-use gam_modem::{Complex32, Complex64};
 
 const BACKOFF_DB: f64 = 12.0;
 
@@ -104,7 +104,7 @@ fn the_links_faults_are_given_back_and_a_clean_link_shows_none() {
     let plan = plan(&["pb-3"], FrameLength::Normal, 8);
     let mut link = at(25.0, Profile::Hackrf);
     link.tx_image_db = Some(-28.0);
-    link.echoes = vec!["3.5:-12:40".parse().unwrap()];
+    link.echoes = vec!["3.3:-12:40".parse().unwrap()];
     let found = listen(&air(&plan, 4.0, &link), 4.0).link;
     assert_near(found.frequency_offset_hz, 50e3, 60.0);
     assert_near(found.clock_offset_ppm, 40.0, 0.5);
@@ -117,17 +117,10 @@ fn the_links_faults_are_given_back_and_a_clean_link_shows_none() {
         10.0 * ((0.0345f64.powi(2) + 0.0349f64.powi(2)) / 4.0).log10(),
         1.5,
     );
-    // A path between two of the half-symbol steps is shared among its neighbours.
-    let gain_near = |delay: f64| -> Complex64 {
-        let near =
-            found.impulse_response.iter().filter(|path| (path.delay_symbols - delay).abs() < 1.1);
-        near.map(|path| {
-            Complex64::from_polar(10f64.powf(path.gain_db / 20.0), path.phase_deg.to_radians())
-        })
-        .sum()
-    };
-    assert_near(Some(20.0 * (gain_near(3.5) / gain_near(0.0)).norm().log10()), -12.0, 0.5);
-    assert_near(found.delay_spread_symbols, 3.5 * 0.251 / 1.063, 0.08);
+    let [_, echo] = found.impulse_response[..] else { panic!("{:?}", found.impulse_response) };
+    assert_near(Some(echo.delay_symbols), 3.3, 0.1);
+    assert_near(Some(echo.gain_db), -12.0, 0.5);
+    assert_near(found.delay_spread_symbols, 3.3 * 0.251 / 1.063, 0.08);
 
     let clean = listen(&air(&plan, 4.0, &at(25.0, Profile::Awgn)), 4.0);
     let found = &clean.link;
@@ -137,6 +130,18 @@ fn the_links_faults_are_given_back_and_a_clean_link_shows_none() {
     assert_near(clean.steps[0].occupied_symbol_rates, 1.103, 0.015);
     assert!(clean.steps[0].leakage_is_bound && clean.steps[0].leakage_db.unwrap() < -38.0);
     assert_near(clean.steps[0].loss_db, 0.0, 0.05);
+}
+
+#[test]
+fn clipping_and_a_fractional_delay_do_not_pass_for_echoes() {
+    let mut plan = plan(&["pb-1.5"], FrameLength::Medium, 1);
+    plan.backoff = Some(Backoff::Best);
+    for tenths in 0..5 {
+        let mut link = at(20.0, Profile::Usrp);
+        link.delay_symbols = f64::from(tenths) / 10.0;
+        let found = listen(&air(&plan, 2.0, &link), 2.0).link;
+        assert!(found.delay_spread_symbols.unwrap() < 0.05, "{:?}", found.impulse_response);
+    }
 }
 
 #[test]
