@@ -30,7 +30,7 @@ __all__ = [
     "read",
     "signal_power",
     "symbol_errors",
-    "waveform",
+    "tuning",
     "write",
 ]
 
