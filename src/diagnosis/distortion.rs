@@ -8,7 +8,7 @@ use num_complex::Complex32;
 use super::evidence::Evidence;
 use super::{Cause, ECHO_REACH_SYMBOLS, Finding};
 use crate::dsp::{from_db, phasor, to_db};
-use crate::frame::Mode;
+use crate::frame::{Mode, Pilots};
 use crate::phy::Tap;
 use crate::phy::losses::Losses;
 
@@ -168,9 +168,12 @@ impl Case<'_> {
 
     fn impulses(&self) -> Option<Weighed> {
         let remedy = self.other_remedy();
-        // A blanked symbol loses all of its power.
+        // A blanked symbol loses all of its power. The receiver also blanks where it has lost the
+        // carrier, as after a step, and without pilots that cannot be told from a noise burst.
         let blanked = self.losses.mean_symptoms().blanked;
-        if blanked > NEGLIGIBLE * self.bearable {
+        let has_pilots =
+            self.losses.latest.as_ref().is_some_and(|frame| frame.pilots == Pilots::Sparse);
+        if blanked > NEGLIGIBLE * self.bearable && has_pilots && self.frequency_steps().is_none() {
             let text = format!(
                 "noise bursts or dropouts hit {:.1}% of the symbols, so find their source, {remedy}",
                 100.0 * blanked

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use super::losses::Symptoms;
 use super::snr::{Powers, Residual};
 use super::{Monitor, Reception, RxSettings, Tap};
-use crate::coding::{Codec, Decoder, Decoding, Denoiser, Effort};
+use crate::coding::{Codec, Decoder, Decoding, Denoiser, Effort, Scheme};
 use crate::dsp::{Planar, from_db};
 use crate::frame::Pilots;
 use crate::frame::layout::DATA_RUN;
@@ -202,9 +202,9 @@ impl Turns {
             |frame: &Recovery| Hypotheses::of(&frame.impairments) != Hypotheses::default();
         let tries_hard =
             |frame: &Recovery| frame.snr_db() > codec.design_snr_db() - HOPELESS_DB && !is_behind;
-        let level_list = match mode.air().version() {
-            1 => self.effort.list,
-            _ => self.effort.list.min(JOINT_LEVEL_LIST),
+        let level_list = match mode.air().scheme() {
+            Scheme::PerLevel => self.effort.list,
+            Scheme::Joint => self.effort.list.min(JOINT_LEVEL_LIST),
         };
 
         let undecided = Decoding::new(codec);

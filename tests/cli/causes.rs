@@ -270,7 +270,8 @@ fn a_carrier_that_steps_is_named_and_the_remedy_works() {
             x[n] * Complex32::cis((std::f64::consts::TAU * turns.fract()) as f32)
         };
         bench.air("--air 2", 2.0, snr_db, stepping);
-        let said = bench.names("a.cf32", "frequency-steps");
+        let (causes, said) = bench.receive("a.cf32");
+        assert_eq!(causes, ["frequency-steps"], "{said}");
         bench.air(
             &format!("--air 2 {}", after(&said, "the transmitter's ")),
             2.0,

@@ -22,7 +22,7 @@ def signature(markup: str) -> str:
     """Without layout, attributes or the names of parameters."""
     text = html.unescape(re.sub(r"<summary.*?</summary>|<[^>]*>", "", markup))
     text = re.sub(r"\s+", " ", re.sub(r"#\[.*?\]|ⓘ", "", text)).strip()
-    text = re.sub(r",? ?([)}])", r"\1", text).replace("( ", "(")
+    text = re.sub(r",? ?([)}])", r"\1", text).replace("( ", "(").replace(" where", "where")
     return re.sub(r"(?<=[( ])\w+: ", "", text) if re.search(r"\bfn ", text) else text
 
 
