@@ -26,27 +26,39 @@ const LEAST_STEP_RAD: f32 = 0.05;
 const LEAST_COHERENCE: f32 = 0.75;
 
 pub fn has_step(pilots: &[Gain]) -> bool {
-    let turns: Vec<Complex32> = pilots
-        .windows(2)
-        .map(|pair| Complex32::cis((pair[1].value * pair[0].value.conj()).arg()))
-        .collect();
+    // A step leaves the magnitudes alone, so a pilot that is far off its usual one is ignored.
+    let usual = median(pilots.iter().map(|pilot| pilot.value.norm()));
+    let is_sound = |pilot: &Gain| (0.5 * usual..2.0 * usual).contains(&pilot.value.norm());
+    let turn = |pair: &[Gain]| match pair.iter().all(is_sound) {
+        true => Complex32::cis((pair[1].value * pair[0].value.conj()).arg()),
+        false => Complex32::ZERO,
+    };
+    let turns: Vec<Complex32> = pilots.windows(2).map(turn).collect();
     WINDOWS.into_iter().any(|window| turns.len() >= 5 * window && stands_out(&turns, window))
 }
 
 fn stands_out(turns: &[Complex32], window: usize) -> bool {
     let frequencies: Vec<Option<Complex32>> = turns.windows(window).map(frequency).collect();
-    let pairs = frequencies.iter().zip(&frequencies[window..]);
+    let change = |from: usize, to: usize| Some(frequencies[to]? * frequencies[from]?.conj());
     let changes: Vec<Complex32> =
-        pairs.filter_map(|(before, after)| Some((*after)? * (*before)?.conj())).collect();
+        (window..frequencies.len()).filter_map(|to| change(to - window, to)).collect();
     // Only the windows that span a step may be incoherent. After lost samples, all the rest are.
     let ends_coherent = frequencies.iter().rev().take(window + 1).all(Option::is_some);
     if !ends_coherent || 3 * changes.len() < 2 * (frequencies.len() - window) {
         return false;
     }
-    let drift = Complex32::cis(median(changes.iter().map(|change| change.arg())));
-    let deviations = || changes.iter().map(|change| (change * drift.conj()).arg().abs());
-    let largest = deviations().fold(0.0, f32::max);
-    largest > LEAST_STEP_RAD.max(SIGNIFICANT * median(deviations()))
+    let drift = median(changes.iter().map(|change| change.arg()));
+    let deviation =
+        |change: Complex32, windows: f32| (change * Complex32::cis(-windows * drift)).arg().abs();
+    let threshold = LEAST_STEP_RAD
+        .max(SIGNIFICANT * median(changes.iter().map(|&change| deviation(change, 1.0))));
+    // Pilots that a dropout spoilt can agree by chance, but then the next windows out show no step.
+    let is_step = |after: usize| {
+        let near = deviation(change(after - window, after)?, 1.0);
+        let far = deviation(change(after - 2 * window, after + window)?, 3.0);
+        Some(near.min(far) > threshold)
+    };
+    (2 * window..frequencies.len() - window).any(|after| is_step(after) == Some(true))
 }
 
 /// The median turn, unless the turns have no common direction.
@@ -79,7 +91,7 @@ mod tests {
     }
 
     #[test]
-    fn a_step_is_found_and_drift_jumps_and_lost_samples_are_not() {
+    fn a_step_is_found_and_drift_jumps_dropouts_and_lost_samples_are_not() {
         let step = |size: f32| {
             move |k: f32, _: &mut dyn FnMut() -> f32| size * (k - 70.3).max(0.0) + 0.005 * k * k
         };
@@ -88,6 +100,11 @@ mod tests {
         assert!(detections(10.0, step(2.0)) > 180);
         for snr_db in [0.0, 10.0, 30.0] {
             assert!(detections(snr_db, step(0.0)) <= 2);
+            let dropouts = |k: f32, random: &mut dyn FnMut() -> f32| {
+                if (k + 20.0) % 40.0 < 5.0 { 10.0 * random() } else { 0.0 }
+            };
+            // The diagnosis names steps only if a quarter of the lost frames show one.
+            assert!(detections(snr_db, dropouts) <= 6);
             assert!(detections(snr_db, |k, _| if k > 50.0 { 2.0 } else { 0.0 }) <= 2);
             assert!(
                 detections(snr_db, |k, random| if k > 100.0 { 10.0 * random() } else { 0.0 }) <= 2
