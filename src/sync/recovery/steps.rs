@@ -55,10 +55,12 @@ fn stands_out(turns: &[Complex32], window: usize) -> bool {
     // Pilots that a dropout spoilt can agree by chance, but then the next windows out show no step.
     let is_step = |after: usize| {
         let near = deviation(change(after - window, after)?, 1.0);
-        let far = deviation(change(after - 2 * window, after + window)?, 3.0);
+        let from = after.saturating_sub(2 * window);
+        let to = (after + window).min(frequencies.len() - 1);
+        let far = deviation(change(from, to)?, (to - from) as f32 / window as f32);
         Some(near.min(far) > threshold)
     };
-    (2 * window..frequencies.len() - window).any(|after| is_step(after) == Some(true))
+    (window..frequencies.len()).any(|after| is_step(after) == Some(true))
 }
 
 /// The median turn, unless the turns have no common direction.
