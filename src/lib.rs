@@ -79,6 +79,8 @@ mod host;
 #[cfg(feature = "host")]
 mod instruments;
 #[cfg(feature = "host")]
+mod ldpc;
+#[cfg(feature = "host")]
 mod os;
 
 #[cfg(feature = "host")]

@@ -10,9 +10,9 @@ SNR means Es/N0 in dB, and rates are in bits a symbol. Times are in symbols and 
 symbol rates, unless a name ends in `_hz`. Frames are sent in air format 2 unless `air=1`.
 """
 
-from ._analysis import SymbolErrors, level_rates, mi, ser
+from ._analysis import SymbolErrors, gmi, level_rates, mi, ser
 from ._channel import Channel, channel
-from ._coding import BlindEstimate, BlindEstimator, Codec, Demapper, Matcher
+from ._coding import BlindEstimate, BlindEstimator, Codec, Decoded, Demapper, Matcher
 from ._designs import Design, Mode, design, modes
 from ._link import Frame, Received, Receiver, Transmitter, receive, transmit
 from ._measuring import Measurement, ber, threshold
@@ -24,6 +24,7 @@ __all__ = [
     "BlindEstimator",
     "Channel",
     "Codec",
+    "Decoded",
     "Demapper",
     "Design",
     "Frame",
@@ -39,6 +40,7 @@ __all__ = [
     "ber",
     "channel",
     "design",
+    "gmi",
     "level_rates",
     "mi",
     "modes",

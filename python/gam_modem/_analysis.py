@@ -43,6 +43,16 @@ def mi(
     return np.array(bits) if np.ndim(snr_db) else bits[0]
 
 
+@overload
+def gmi(design: DesignLike, snr_db: float) -> float: ...
+@overload
+def gmi(design: DesignLike, snr_db: Levels) -> NDArray[np.float64]: ...
+def gmi(design: DesignLike, snr_db: float | Levels) -> float | NDArray[np.float64]:
+    """The rate that one binary code can reach with the design's labels, in bits a symbol."""
+    bits = [_native.gmi(native, level) for native, level in _at_each(design, snr_db)]
+    return np.array(bits) if np.ndim(snr_db) else bits[0]
+
+
 def level_rates(design: DesignLike, snr_db: float) -> NDArray[np.float64]:
     """The rate of each label bit, lowest first, given those before it. They sum to the MI."""
     [(native, level)] = _at_each(design, float(snr_db))

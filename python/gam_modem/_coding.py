@@ -29,6 +29,15 @@ class Matcher:
         return self._native.decode(_convert.integers(indices, "indices", np.uint16))
 
 
+@dataclass(frozen=True)
+class Decoded:
+    """What the decoder made of a frame."""
+
+    data: bytes
+    """Their CRC is also their scrambler's key, so if that is wrong, half of the bits are."""
+    passed: bool
+
+
 class Codec:
     """One frame's shaping, coding and mapping: `data_bytes` bytes to `symbols` symbols, and back.
 
@@ -51,26 +60,63 @@ class Codec:
         """The symbols, at unit mean power, for exactly `data_bytes` bytes."""
         return self.mode._native.modulate(_convert.data(data))
 
-    def decode(self, symbols: ArrayLike, list_size: int = 32) -> bytes | None:
-        """The bytes in noisy symbols of that scale and phase, or None if they fail their CRC."""
-        heard = _convert.samples(symbols, "symbols")
-        return self.mode._native.demodulate(heard, _convert.count(list_size, "list_size"))
+    def decode(
+        self,
+        symbols: ArrayLike,
+        list_size: int = 32,
+        *,
+        variances: ArrayLike | None = None,
+        gains: ArrayLike | None = None,
+    ) -> bytes | None:
+        """The bytes in noisy symbols of that scale and phase, or None if they fail their CRC.
+
+        `variances` gives the noise power on each symbol, and `gains` what each was multiplied by.
+        """
+        decoded = self.attempt(symbols, list_size, variances=variances, gains=gains)
+        return decoded.data if decoded.passed else None
+
+    def attempt(
+        self,
+        symbols: ArrayLike,
+        list_size: int = 32,
+        *,
+        variances: ArrayLike | None = None,
+        gains: ArrayLike | None = None,
+    ) -> Decoded:
+        """As `decode`, but a frame that fails still gives its likeliest bytes."""
+        heard, noise = _convert.equalised(symbols, variances, gains)
+        size = _convert.count(list_size, "list_size")
+        return Decoded(*self.mode._native.decode(heard, noise, size))
 
 
 class Demapper:
     """Soft decisions on each label bit, for symbols at the design's scale and this Es/N0."""
 
     def __init__(self, design: DesignLike, snr_db: float):
-        self._native = _native.Demapper(as_design(design, snr_db)._native, snr_db)
+        self._design = as_design(design, snr_db)._native
+        self._native = _native.Demapper(self._design, snr_db)
+        self._noise_power: float = 10 ** (-snr_db / 10)
         self.bits_per_symbol = self._native.bits_per_symbol()
 
-    def llrs(self, symbols: ArrayLike) -> NDArray[np.float32]:
+    def llrs(
+        self,
+        symbols: ArrayLike,
+        *,
+        variances: ArrayLike | None = None,
+        gains: ArrayLike | None = None,
+    ) -> NDArray[np.float32]:
         """ln(P(0)/P(1)), so **positive means 0**, with the pmf as prior.
 
         Each symbol has a row, and column k is bit k of its label, from the least significant.
+        `variances` gives the noise power on each symbol, in place of the Es/N0's, and `gains` what
+        each was multiplied by.
         """
-        llrs = self._native.llrs(_convert.samples(symbols, "symbols"))
-        return llrs.reshape(-1, self.bits_per_symbol)
+        if variances is None and gains is not None:
+            variances = self._noise_power
+        heard, noise = _convert.equalised(symbols, variances, gains)
+        if noise is None:
+            return self._native.llrs(heard).reshape(-1, self.bits_per_symbol)
+        return _native.exact_llrs(self._design, heard, noise).reshape(-1, self.bits_per_symbol)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import json
 import math
 import numbers
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -122,6 +123,8 @@ def settings(values: Mapping[str, object]) -> str:
     def plain(value: object) -> object:
         if isinstance(value, np.ndarray | np.generic):
             return value.tolist()
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
         raise TypeError(f"a setting cannot be {type(value).__name__}")
 
     return json.dumps(values, default=plain, allow_nan=False)
@@ -147,3 +150,28 @@ def reporting(progress: Progress) -> Iterator[Callback | None]:
     finally:
         if width:
             print(file=sys.stderr)
+
+
+def variances(values: ArrayLike, symbols: int) -> NDArray[np.float32]:
+    """One for each symbol, from that many or from one for all."""
+    given = np.full(symbols, values) if np.ndim(values) == 0 else values
+    return _dense(reals(given, "variances"), np.float32)
+
+
+def equalised(
+    symbols: ArrayLike, noise: ArrayLike | None, gains: ArrayLike | None
+) -> tuple[Samples, NDArray[np.float32] | None]:
+    """The symbols at the constellation's scale, and the variance of the noise on each."""
+    heard = samples(symbols, "symbols")
+    if gains is None:
+        return heard, None if noise is None else variances(noise, len(heard))
+    if noise is None:
+        raise TypeError("gains need variances, those of the noise on the symbols as they are")
+    known = samples(np.full(len(heard), gains) if np.ndim(gains) == 0 else gains, "gains")
+    spread = variances(noise, len(heard))
+    if not len(known) == len(spread) == len(heard):
+        raise ValueError(f"{len(heard)} symbols need as many gains and variances, or one for all")
+    powers = abs(known) ** 2
+    divided = np.divide(heard, known, out=np.zeros_like(heard), where=powers != 0)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return divided, _dense(spread / powers, np.float32)

@@ -94,18 +94,22 @@ def design(
     falling: bool = False,
     mean: str = "keep",
     labels: str | None = None,
+    seed: int = 1,
+    code_rate: str | None = None,
     start: StrPath | None = None,
     progress: Progress = False,
 ) -> Design:
     """Makes one of the paper's designs, or QAM or PSK, as `gam design` does.
 
-    `kind` is `disc`, `hr`, `pb`, `qam` or `psk`, or one that is optimised for `snr_db`: `g1`, `g2`,
-    `p1`, `p2`, `gp1` or `cake`. `labels="gray"` relabels QAM and PSK. `start` is `--from`: a file,
-    or a word such as `hr:64`, whose pmf or points are kept.
+    `kind` is `disc`, `hr`, `pb`, `qam`, `psk`, `cross` or `apsk` (with its `code_rate`), or one that
+    is optimised for `snr_db`: `g1`, `g2`, `p1`, `p2`, `gp1` or `cake`. `labels="gray"` relabels QAM
+    and PSK, and `labels="searched"` any design, for the highest GMI at `snr_db` that `seed` finds.
+    `start` is `--from`: a file, or a word such as `hr:64`, whose pmf or points are kept.
     """
-    if labels not in (None, "gray"):
-        raise ValueError(f"labels is {labels!r}; give 'gray' or None")
-    if snr_db is not None and kind.strip().lower() in ("disc", "hr", "pb", "qam", "psk"):
+    if labels not in (None, "gray", "searched"):
+        raise ValueError(f"labels is {labels!r}; give 'gray', 'searched' or None")
+    is_fixed = kind.strip().lower() in ("disc", "hr", "pb", "qam", "psk", "apsk", "cross")
+    if snr_db is not None and is_fixed and labels != "searched":
         warnings.warn(f"snr_db has no effect, since {kind} is not optimised for one", stacklevel=2)
     options = {
         "points": _convert.count(points, "points"),
@@ -116,7 +120,9 @@ def design(
         "degree": _convert.optional_count(degree, "degree"),
         "falling": _convert.switch(falling, "falling"),
         "mean": mean,
-        "gray": labels is not None,
+        "gray": labels == "gray",
+        "label_seed": _convert.count(seed, "seed", bits=64) if labels == "searched" else None,
+        "code_rate": code_rate,
         "start": None if start is None else os.fspath(start),
     }
     with _convert.reporting(progress) as callback:

@@ -3,14 +3,20 @@
 import json
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, TypeAlias
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from . import _convert, _native
-from ._convert import Progress
-from ._designs import DesignLike, StrPath, as_mode
+from ._convert import Progress, Samples
+from ._designs import DesignLike, StrPath, as_design, as_mode
+
+ChannelFunction: TypeAlias = Callable[
+    [Samples, float, np.random.Generator], ArrayLike | tuple[ArrayLike, ArrayLike]
+]
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,29 @@ class Measurement:
     draws: int = 0
     """The independent trials: under fading the draws of the channel, and otherwise the frames."""
     failed_draws: int = 0
+    fec: str = "polar"
+    frame_symbols: int = 0
+    iterations: int | None = None
+    outage: float | None = None
+    """Under `fading`, the frame error rate that no code can go below."""
+
+
+def _seeded(
+    channel: ChannelFunction,
+) -> Callable[[Samples, float, int], tuple[Samples, NDArray[np.float32] | None]]:
+    """The user's function as the native module calls it."""
+    if not callable(channel):
+        raise TypeError("channel must be a function; name a built-in one with profile")
+
+    def call(
+        signal: Samples, noise_power: float, seed: int
+    ) -> tuple[Samples, NDArray[np.float32] | None]:
+        result = channel(signal, noise_power, np.random.default_rng(seed))
+        if not (isinstance(result, tuple) and len(result) == 2):
+            return _convert.samples(result, "the channel function's result"), None
+        return _convert.equalised(result[0], result[1], None)
+
+    return call
 
 
 def _sweep(
@@ -77,9 +106,22 @@ def _sweep(
     seconds: float | None = None,
     threads: int | None = None,
     results: StrPath | None = None,
+    fec: str | None = None,
+    iterations: int | None = None,
+    fading: str | None = None,
+    channel: ChannelFunction | None = None,
     **impairments: object,
 ) -> _native.Sweep:
-    mode = as_mode(source, rate=rate, frame=frame, air=air, spread=spread)
+    if fec is None:
+        mode = as_mode(source, rate=rate, frame=frame, air=air, spread=spread)
+        design = mode.design
+        if iterations is not None:
+            warnings.warn("iterations has no effect without fec", stacklevel=3)
+    elif (rate, frame, air, spread) == (None, None, None, None):
+        mode = None
+        design = as_design(source)
+    else:
+        raise ValueError(f"{fec} has a rate and a frame of its own; leave those of Mode out")
     pilots = _convert.pilots(pilots)
     _convert.warn_of_idle_impairments(profile or "awgn", impairments)
     for name in sorted({"snr_db", "delay_symbols", "carrier_phase_deg"} & impairments.keys()):
@@ -90,7 +132,7 @@ def _sweep(
     if sync not in (None, "ideal", "real") or sync == "ideal" and needs_receiver:
         raise ValueError("sync is 'real', or 'ideal' with no channel, back-off or pilots")
     is_real = needs_receiver or sync == "real"
-    if spread is not None and not is_real:
+    if spread is not None and not is_real and fading is None:
         warnings.warn("spread has no effect under ideal synchronisation", stacklevel=3)
     options = {
         "frames": _convert.count(frames, "frames"),
@@ -105,9 +147,15 @@ def _sweep(
         "pilots": pilots,
         "backoff": None if backoff is None else str(backoff),
         "results": results,
+        "fec": fec,
+        "iterations": _convert.optional_count(iterations, "iterations"),
+        "fading": fading,
+        "function": None if channel is None else _seeded(channel),
     }
-    design = mode.design._native if mode.design else None
-    return _native.Sweep(mode._native, design, mode._rate, options)
+    native = design._native if design else None
+    if mode is None:
+        return _native.Sweep(None, native, None, options)
+    return _native.Sweep(mode._native, native, mode._rate, options)
 
 
 def ber(
@@ -128,6 +176,14 @@ def ber(
     that keeps the run and resumes it. There are also `list_size`, `seed` and `threads`.
 
     Under fading, the intervals and `errors` count draws of the channel, of `draw_frames` frames.
+
+    `fec`, such as `"nr:4096:8192"`, puts a design under a standard's code, with at most
+    `iterations`. `fading`, such as `"block:8"`, is fading that the ideal receiver knows.
+
+    `channel(signal, noise_power, rng)` takes the place of the noise. It gets a frame's symbols at
+    unit mean power, the power of the white noise that would give the Es/N0, and a seeded generator.
+    It returns the symbols as the demapper is to see them, or a tuple of those and each one's noise
+    variance. With `sync="real"` it gets and returns the samples of a whole transmission.
     """
     given = ebn0_db if snr_db is None else snr_db
     if given is None or (snr_db is not None and ebn0_db is not None):

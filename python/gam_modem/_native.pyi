@@ -25,6 +25,8 @@ __all__ = [
     "Sweep",
     "Transmitter",
     "command",
+    "exact_llrs",
+    "gmi",
     "level_rates",
     "mutual_information",
     "read",
@@ -38,6 +40,10 @@ VERSION: str
 
 def command(arguments: list[str]) -> int: ...
 def mutual_information(design: Design, snr_db: float) -> float: ...
+def gmi(design: Design, snr_db: float) -> float: ...
+def exact_llrs(
+    design: Design, symbols: _Samples, variances: NDArray[np.float32]
+) -> NDArray[np.float32]: ...
 def level_rates(design: Design, snr_db: float) -> list[float]: ...
 def symbol_errors(
     design: Design, snr_db: float, symbols: int, seed: int, progress: _Callback
@@ -94,7 +100,9 @@ class Mode:
     def symbols(self) -> int: ...
     def data_bytes(self) -> int: ...
     def modulate(self, data: bytes) -> _Samples: ...
-    def demodulate(self, symbols: _Samples, list: int) -> bytes | None: ...
+    def decode(
+        self, symbols: _Samples, variances: NDArray[np.float32] | None, list: int
+    ) -> tuple[bytes, bool]: ...
 
 @final
 class Matcher:
@@ -171,7 +179,7 @@ class Receiver:
 @final
 class Sweep:
     def __new__(
-        cls, mode: Mode, design: Design | None, rate: float | None, options: _Options
+        cls, mode: Mode | None, design: Design | None, rate: float | None, options: _Options
     ) -> Sweep: ...
     @property
     def counted_rate(self) -> float: ...

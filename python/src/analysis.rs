@@ -27,6 +27,8 @@ struct Options {
     falling: bool,
     mean: String,
     gray: bool,
+    label_seed: Option<u64>,
+    code_rate: Option<String>,
     start: Option<String>,
 }
 
@@ -58,6 +60,8 @@ impl Design {
         recipe.falling = options.falling;
         recipe.mean = options.mean.parse()?;
         recipe.gray_labels = options.gray;
+        recipe.label_seed = options.label_seed;
+        recipe.code_rate = options.code_rate;
         recipe.from = options.start;
         py.detach(|| {
             let watch = Watch::new(progress);
@@ -122,13 +126,18 @@ impl Design {
     }
 
     fn labels(&self) -> String {
-        self.0.constellation().labelling().to_string()
+        self.0.labelling().to_string()
     }
 }
 
 #[pyfunction]
 pub fn mutual_information(py: Python, design: &Design, snr_db: f64) -> f64 {
     py.detach(|| analysis::mutual_information(design.0.constellation(), snr_db))
+}
+
+#[pyfunction]
+pub fn gmi(py: Python, design: &Design, snr_db: f64) -> f64 {
+    py.detach(|| analysis::gmi(design.0.constellation(), snr_db))
 }
 
 #[pyfunction]

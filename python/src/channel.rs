@@ -1,15 +1,33 @@
 //! The channel simulator.
 
+use std::path::PathBuf;
+
 use gam_modem::Complex32;
-use gam_modem::channel::{self, Impairments, PowerMeter, Profile};
+use gam_modem::channel::{
+    self, Amplifier, Impairments, ImpulseResponse, NoiseRecording, PowerMeter, Profile,
+};
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
+use serde_json::{Map, Value, from_value, json};
 
 use crate::support::{Array, Callback, PIECE_SAMPLES, Result, Samples, Stage, Watch, check_finite};
 
 /// A profile, with the changes in a JSON object.
 pub fn impairments(profile: &str, changes: &str) -> Result<Impairments> {
-    Ok(profile.parse::<Profile>()?.impairments().changed(serde_json::from_str(changes)?)?)
+    let mut changes: Map<String, Value> = serde_json::from_str(changes)?;
+    let mut base = profile.parse::<Profile>()?.impairments();
+    // These three name files.
+    let mut take = |name: &str| changes.remove(name).unwrap_or(json!(null));
+    if let Some(path) = from_value::<Option<PathBuf>>(take("noise_recording"))? {
+        base.noise_recording = Some(NoiseRecording::load(&path)?);
+    }
+    if let Some(path) = from_value::<Option<PathBuf>>(take("impulse_response"))? {
+        base.impulse_response = Some(ImpulseResponse::load(&path)?);
+    }
+    if let Some([input, output]) = from_value::<Option<[PathBuf; 2]>>(take("amplifier"))? {
+        base.amplifier = Some(Amplifier::load(&input, &output)?);
+    }
+    Ok(base.changed(changes)?)
 }
 
 #[pyclass(frozen)]

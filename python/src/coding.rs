@@ -1,13 +1,13 @@
 //! Modes, and the parts of the chain that work on symbols.
 
-use gam_modem::coding::BitDemapper;
+use gam_modem::coding::{BitDemapper, bit_llrs};
 use gam_modem::frame::{self, AirFormat, FrameLength};
 use gam_modem::{Complex32, constellation, shaping, sync};
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use crate::analysis::Design;
-use crate::support::{Array, PIECE_SAMPLES, Result, Samples, Watch, check_finite};
+use crate::support::{Array, PIECE_SAMPLES, Result, Samples, Watch, check_finite, invalid};
 
 #[pyclass(frozen)]
 pub struct Mode(pub frame::Mode);
@@ -92,10 +92,19 @@ impl Mode {
         Ok(py.detach(|| self.0.codec().modulate(data))?.into_pyarray(py))
     }
 
-    fn demodulate(&self, py: Python, symbols: Samples, list: usize) -> Result<Option<Vec<u8>>> {
+    /// The bytes, and whether they passed their CRC.
+    fn decode(
+        &self,
+        py: Python,
+        symbols: Samples,
+        variances: Option<PyReadonlyArray1<f32>>,
+        list: usize,
+    ) -> Result<(Vec<u8>, bool)> {
         let symbols = symbols.as_slice()?;
+        let variances = variances.as_ref().map(PyReadonlyArray1::as_slice).transpose()?;
         check_finite(symbols)?;
-        Ok(py.detach(|| self.0.codec().demodulate(symbols, list))?)
+        let decoded = py.detach(|| self.0.codec().decode(symbols, variances, list))?;
+        Ok((decoded.bytes, decoded.passed))
     }
 }
 
@@ -147,6 +156,31 @@ impl Demapper {
         })?;
         Ok(llrs.into_pyarray(py))
     }
+}
+
+/// The LLRs of symbols that each have their own variance.
+#[pyfunction]
+pub fn exact_llrs<'py>(
+    py: Python<'py>,
+    design: &Design,
+    symbols: Samples,
+    variances: PyReadonlyArray1<f32>,
+) -> Result<Array<'py, f32>> {
+    let symbols = symbols.as_slice()?;
+    let variances = variances.as_slice()?;
+    if variances.len() != symbols.len() {
+        return Err(invalid(format!("{} symbols need as many variances", symbols.len())));
+    }
+    let mut llrs = Vec::new();
+    let mut pieces = variances.chunks(PIECE_SAMPLES);
+    py.detach(|| {
+        Watch::new(None).in_pieces(symbols, PIECE_SAMPLES, "symbols", |piece| {
+            check_finite(piece)?;
+            let variances = pieces.next().unwrap_or_default();
+            Ok(bit_llrs(design.0.constellation(), piece, variances, &mut llrs)?)
+        })
+    })?;
+    Ok(llrs.into_pyarray(py))
 }
 
 #[pyclass(frozen)]

@@ -24,11 +24,11 @@ fn command(py: Python, arguments: Vec<OsString>) -> u8 {
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::analysis::{Design, level_rates, mutual_information, symbol_errors};
+    use super::analysis::{Design, gmi, level_rates, mutual_information, symbol_errors};
     #[pymodule_export]
     use super::channel::{Channel, signal_power};
     #[pymodule_export]
-    use super::coding::{BlindEstimator, Demapper, Matcher, Mode};
+    use super::coding::{BlindEstimator, Demapper, Matcher, Mode, exact_llrs};
     #[pymodule_export]
     use super::command;
     #[pymodule_export]

@@ -16,6 +16,8 @@
 mod finite_length;
 mod information;
 mod interval;
+#[cfg(feature = "host")]
+mod label_search;
 mod monte_carlo;
 #[cfg(feature = "host")]
 mod optimise;
@@ -27,9 +29,15 @@ mod ser;
 mod spec;
 
 pub use finite_length::{normal_approximation_fer, normal_approximation_snr_db};
-pub use information::{capacity_bits, gap_db, level_rates, mutual_information, snr_db_for_rate};
+#[cfg(feature = "host")]
+pub(crate) use information::{bit_rates, snr_db_for_gmi};
+pub use information::{
+    capacity_bits, gap_db, gmi, level_rates, mutual_information, snr_db_for_rate,
+};
 pub use interval::binomial_interval;
 pub(crate) use interval::{burst_interval, draw_interval};
+#[cfg(feature = "host")]
+pub(crate) use label_search::{label_snr_db, search_labels, with_searched_labels};
 pub use monte_carlo::{
     Estimate, MAX_SAMPLES, SymbolErrors, estimate_information, estimate_pair_information,
     simulate_pair_ser, simulate_ser, simulate_ser_with_progress,

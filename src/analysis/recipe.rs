@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::{DesignSpec, Formulation, Optimiser, Progress};
+use super::{DesignSpec, Formulation, Optimiser, Progress, label_snr_db, search_labels};
 use crate::constellation::{
     ConstantMagnitudePair, Constellation, Design, MAX_NAME_CHARS, check_papr, check_size,
     first_within_papr,
@@ -39,6 +39,10 @@ pub enum Kind {
     Psk,
     /// The two-symbol constant-magnitude code on the disc.
     Pair,
+    /// DVB-S2's QPSK, 8PSK, 16APSK and 32APSK.
+    Apsk,
+    /// Cross QAM.
+    Cross,
 }
 
 const OPTIMISED: &[Kind] = &[Kind::G1, Kind::G2, Kind::P1, Kind::P2, Kind::Gp1, Kind::Cake];
@@ -58,12 +62,16 @@ impl Kind {
         Self::Qam,
         Self::Psk,
         Self::Pair,
+        Self::Apsk,
+        Self::Cross,
     ];
 
     /// Its name, such as `gp1`.
     pub fn name(self) -> &'static str {
-        ["disc", "hr", "g1", "g2", "pb", "p1", "p2", "gp1", "cake", "qam", "psk", "pair"]
-            [self as usize]
+        [
+            "disc", "hr", "g1", "g2", "pb", "p1", "p2", "gp1", "cake", "qam", "psk", "pair",
+            "apsk", "cross",
+        ][self as usize]
     }
 
     /// Whether it is the result of a search at one SNR.
@@ -100,7 +108,8 @@ pub fn fully_named(design: Design) -> Design {
         let (kind, points) = design.name().split_once(':')?;
         let options =
             design.note().strip_prefix(&format!("gam design {kind} --points {points} --"))?;
-        let is_optimised = kind.parse::<Kind>().ok()?.is_optimised();
+        let is_optimised =
+            kind.parse::<Kind>().ok()?.is_optimised() || options.contains("labels searched");
         let shaping =
             options.split(" --").filter(|option| is_optimised || !option.starts_with("snr "));
         let fields: String =
@@ -174,6 +183,11 @@ pub struct Recipe {
     pub gray_labels: bool,
     /// The [`DesignSpec`] whose pmf (`g1`, `g2`, `cake`) or points (`p1`, `p2`) are kept.
     pub from: Option<String>,
+    /// The seed of a search for the labels with the highest GMI, at `snr_db` or else where the
+    /// design carries two thirds of its entropy.
+    pub label_seed: Option<u64>,
+    /// The code rate that sets the rings of `apsk`, by default 3/4.
+    pub code_rate: Option<String>,
 }
 
 impl Recipe {
@@ -191,6 +205,8 @@ impl Recipe {
             mean: Mean::Keep,
             gray_labels: false,
             from: None,
+            label_seed: None,
+            code_rate: None,
         }
     }
 
@@ -226,6 +242,10 @@ impl Recipe {
                 Error::Usage(format!("Gray labels need a power of two, not {points} points"))
             })?;
         }
+        if let Some(seed) = self.label_seed {
+            let snr_db = self.snr_db.map_or_else(|| label_snr_db(&constellation, None), Ok)?;
+            constellation = search_labels(&constellation, snr_db, seed);
+        }
         let design = Design::new(&format!("{}:{points}", self.kind), constellation)?;
         let note = format!("gam design {} --points {points}{}", self.kind, self.options());
         Ok(fully_named(design.with_note(&note)).with_alternating_sign(self.mean == Mean::Alternate))
@@ -236,7 +256,8 @@ impl Recipe {
         use Kind::*;
         self.points.map_or(Ok(()), check_size)?;
         self.papr_db.map_or(Ok(()), check_papr)?;
-        let uses: [(&str, bool, &[Kind]); 6] = [
+        let uses: [(&str, bool, &[Kind]); 7] = [
+            ("code-rate", self.code_rate.is_some(), &[Apsk]),
             ("entropy", self.entropy_bits.is_some(), &[Pb, Qam, Cake]),
             ("first", self.first.is_some(), &[Disc]),
             ("degree", self.degree.is_some(), &[G2]),
@@ -252,6 +273,10 @@ impl Recipe {
                 names(kinds)
             );
         }
+        require!(
+            self.label_seed.is_none() || !self.gray_labels && self.kind != Pair,
+            "labels cannot be searched for the two-symbol code, or beside Gray labels"
+        );
         require!(
             self.entropy_bits.is_none() || self.from.is_none(),
             "an entropy and a design to start from both set the pmf; give one of them"
@@ -292,6 +317,8 @@ impl Recipe {
             }
             (Kind::Qam, Some(entropy), _) => Constellation::shaped_qam(points, entropy),
             (Kind::Qam, None, _) => Constellation::qam(points),
+            (Kind::Apsk, ..) => Constellation::apsk(points, self.code_rate.as_deref()),
+            (Kind::Cross, ..) => Constellation::cross_qam(points),
             (Kind::Psk, ..) => Constellation::psk(points),
             _ => Err(DesignError::NotAConstellation.into()),
         }?;
@@ -355,6 +382,9 @@ impl Recipe {
             (self.mean == Mean::Subtract).then(|| " --mean subtract".into()),
             (self.mean == Mean::Alternate).then(|| " --mean alternate".into()),
             self.gray_labels.then(|| " --labels gray".into()),
+            self.code_rate.as_ref().map(|rate| format!(" --code-rate {rate}")),
+            self.label_seed.map(|_| " --labels searched".into()),
+            self.label_seed.filter(|&seed| seed != 1).map(|seed| format!(" --seed {seed}")),
             self.from.as_ref().map(|word| format!(" --from {word}")),
         ];
         options.into_iter().flatten().collect()

@@ -30,7 +30,7 @@ pub enum Alphabet<'a> {
 
 impl DesignSpec {
     /// Reads a design file, or else `KIND:N[:OPTION[=VALUE]]...`, where the options are `snr`,
-    /// `entropy`, `papr`, `first`, `degree`, `falling`, `mean`, `labels` and `from`.
+    /// `entropy`, `papr`, `first`, `degree`, `falling`, `mean`, `labels`, `seed`, `code-rate` and `from`.
     pub fn parse(word: &str, report: &dyn Fn(Progress)) -> Result<Self> {
         let mut fields = word.split(':');
         let path = Path::new(word);
@@ -53,8 +53,12 @@ impl DesignSpec {
             seen.push(option);
             set(&mut recipe, word, option, value)?;
         }
+        require!(
+            !seen.contains(&"seed") || word.to_ascii_lowercase().contains(":labels=searched"),
+            "in '{word}', seed needs labels=searched"
+        );
         recipe.check()?;
-        if recipe.snr_db.is_some() && !kind.is_optimised() {
+        if recipe.snr_db.is_some() && !kind.is_optimised() && recipe.label_seed.is_none() {
             tracing::warn!("in '{word}', snr has no effect, since {kind} is not optimised for one");
         }
         Ok(match kind {
@@ -103,7 +107,12 @@ fn set(recipe: &mut Recipe, word: &str, option: &str, value: &str) -> Result<()>
         "falling" => return Err(wrong("no value")),
         "mean" => recipe.mean = value.parse()?,
         "labels" if value.eq_ignore_ascii_case("gray") => recipe.gray_labels = true,
-        "labels" => return Err(wrong("only gray")),
+        "labels" if value.eq_ignore_ascii_case("searched") => {
+            recipe.label_seed.get_or_insert(1);
+        }
+        "labels" => return Err(wrong("gray or searched")),
+        "seed" => recipe.label_seed = Some(value.parse().map_err(|_| wrong("a whole number"))?),
+        "code-rate" => recipe.code_rate = Some(value.into()),
         "from" => recipe.from = Some(value.into()),
         _ => {
             return Err(

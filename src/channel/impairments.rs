@@ -5,14 +5,17 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use super::{Burst, Echo, Impulses, Interferer, PeakLimit, Tdl};
+use super::{
+    Amplifier, Burst, Echo, GainSteps, ImpulseResponse, Impulses, Interferer, NoiseRecording,
+    PeakLimit, PhaseMask, Tdl,
+};
 use crate::error::require;
 use crate::{Error, Result};
 
 /// The most echoes, and again the most bursts and the most interferers.
 const MAX_OF_A_KIND: usize = 16;
 /// How far a path may lie before and after the direct one.
-const PATH_DELAY_SYMBOLS: std::ops::RangeInclusive<f64> = -64.0..=256.0;
+pub(super) const PATH_DELAY_SYMBOLS: std::ops::RangeInclusive<f64> = -64.0..=256.0;
 
 /// The channel's settings. The default changes nothing.
 ///
@@ -66,6 +69,30 @@ pub struct Impairments {
     /// The magnitude at which the sender clips, against which the noise is then set.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub peak_limit: Option<PeakLimit>,
+    /// How far the amplifier has turned the phase when its input reaches saturation.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub am_pm_deg: Option<f64>,
+    /// A measured amplifier in place of the model. A back-off then counts from its measured peak.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub amplifier: Option<Amplifier>,
+    /// Measured taps in place of the direct path.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub impulse_response: Option<ImpulseResponse>,
+    /// Phase noise in hertz, which needs the symbol rate.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub phase_mask: Option<PhaseMask>,
+    /// A recording in place of the white noise, or with a level beside it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub noise_recording: Option<NoiseRecording>,
+    /// That recording's power over the signal's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub noise_level_db: Option<f64>,
+    /// Steps of the receiver's gain.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gain_steps: Option<GainSteps>,
+    /// What turns the hertz and seconds of a mask, a recording or taps into symbols.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub symbol_rate_hz: Option<f64>,
     /// A tapped delay line in place of the direct path.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tdl: Option<Tdl>,
@@ -104,6 +131,14 @@ impl Default for Impairments {
             tx_leak_db: None,
             tx_image_db: None,
             peak_limit: None,
+            am_pm_deg: None,
+            amplifier: None,
+            impulse_response: None,
+            phase_mask: None,
+            noise_recording: None,
+            noise_level_db: None,
+            gain_steps: None,
+            symbol_rate_hz: None,
             tdl: None,
             impulses: None,
             bursts: Vec::new(),
@@ -146,6 +181,11 @@ impl Impairments {
             ("the drop length", Some(self.drop_samples as f64), 1.0..=1e9, "samples"),
             ("the sender's leak", self.tx_leak_db, -100.0..=20.0, "dB"),
             ("the sender's image", self.tx_image_db, -100.0..=0.0, "dB"),
+            ("the amplifier's turn of phase", self.am_pm_deg, -90.0..=90.0, "degrees"),
+            ("the recording's level", self.noise_level_db, -100.0..=100.0, "dB"),
+            ("the gain step", self.gain_steps.map(|steps| steps.step_db), -60.0..=60.0, "dB"),
+            ("the steps' period", self.gain_steps.map(|s| s.period_symbols), 1.0..=1e12, "symbols"),
+            ("the symbol rate", self.symbol_rate_hz, 1.0..=1e10, "Hz"),
             ("the peak limit", peak_db, -20.0..=60.0, "dB"),
             (
                 "the delay line's Doppler shift",
@@ -206,7 +246,41 @@ impl Impairments {
             let (least, most) = range.clone().into_inner();
             require!(range.contains(&value), "{name} is {value}; give {least} to {most} {unit}");
         }
-        Ok(())
+        self.validate_measured_parts()
+    }
+
+    fn validate_measured_parts(&self) -> Result<()> {
+        require!(
+            self.am_pm_deg.is_none()
+                || self.amplifier_backoff_db.is_some() && self.amplifier.is_none(),
+            "a turn of phase belongs to the model of an amplifier; give its back-off too, and no \
+             measured one"
+        );
+        require!(
+            self.phase_mask.is_none() || self.symbol_rate_hz.is_some(),
+            "a phase noise mask is in hertz, so give the symbol rate too"
+        );
+        require!(
+            self.noise_level_db.is_none() || self.noise_recording.is_some(),
+            "a level of recorded noise needs the recording"
+        );
+        require!(
+            self.impulse_response.is_none() || self.tdl.is_none(),
+            "an impulse response and a delay line both replace the direct path; give one of them"
+        );
+        self.amplifier.as_ref().map_or(Ok(()), Amplifier::validate)?;
+        self.impulse_response.as_ref().map_or(Ok(()), |taps| taps.validate(self.symbol_rate_hz))
+    }
+
+    /// Whether it has a setting that result files have held only since their version 4.
+    #[cfg(feature = "host")]
+    pub(crate) fn has_measured_parts(&self) -> bool {
+        self.am_pm_deg.is_some()
+            || self.amplifier.is_some()
+            || self.impulse_response.is_some()
+            || self.noise_recording.is_some()
+            || self.gain_steps.is_some()
+            || self.symbol_rate_hz.is_some()
     }
 
     /// These settings with the fields in a JSON object replaced. Echoes, bursts and the like may be
@@ -220,12 +294,17 @@ impl Impairments {
                 "bursts" => list::<Burst>(value)?,
                 "interferers" => list::<Interferer>(value)?,
                 "impulses" => parsed::<Impulses>(value)?,
+                "gain_steps" => parsed::<GainSteps>(value)?,
                 "tdl" => parsed::<Tdl>(value)?,
                 "peak_limit" => parsed::<PeakLimit>(value)?,
                 _ => value,
             };
             changed = serde_json::from_value(fields)
                 .map_err(|error| Error::Usage(format!("cannot set {name}: {error}")))?;
+        }
+        // JSON does not carry a recording's samples.
+        if changed.noise_recording == self.noise_recording {
+            changed.noise_recording.clone_from(&self.noise_recording);
         }
         changed.validate().map(|()| changed)
     }

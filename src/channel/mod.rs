@@ -19,20 +19,29 @@
 //! # Ok::<(), gam_modem::Error>(())
 //! ```
 
+mod amplifier;
+#[cfg(feature = "host")]
+mod amplifier_fit;
 mod clock;
 mod drops;
 mod fading;
 mod front_end;
+mod gain_steps;
 mod impairments;
 mod interference;
 mod multipath;
 mod oscillator;
 mod paths;
+mod phase_mask;
 mod power;
 #[cfg(feature = "host")]
 mod preview;
 mod profile;
+mod recorded_noise;
+mod response;
 mod sender;
+#[cfg(feature = "host")]
+pub(crate) mod table;
 mod words;
 
 #[cfg(test)]
@@ -45,13 +54,18 @@ use crate::dsp::from_db;
 use crate::dsp::noise::{self, Rng};
 use crate::error::require;
 
+pub use amplifier::Amplifier;
+pub use gain_steps::GainSteps;
 pub use impairments::Impairments;
 pub use interference::{Burst, Impulses, Interferer};
 pub use paths::{Echo, Path, Tdl, TdlProfile};
+pub use phase_mask::PhaseMask;
 pub use power::{PowerMeter, Powers};
 #[cfg(feature = "host")]
 pub(crate) use preview::Preview;
 pub use profile::Profile;
+pub use recorded_noise::NoiseRecording;
+pub use response::ImpulseResponse;
 pub use sender::PeakLimit;
 
 /// Samples that go through all the stages together, few enough to stay in the cache.
@@ -83,9 +97,12 @@ pub struct Channel {
     clock: clock::Clock,
     fading: fading::Fading,
     oscillator: oscillator::Oscillator,
+    masked_phase: phase_mask::MaskedPhase,
     interference: interference::Interference,
+    recorded_noise: recorded_noise::RecordedNoise,
     noise_power: f64,
     noise: Rng,
+    stepped_gain: gain_steps::SteppedGain,
     front_end: front_end::FrontEnd,
     drops: drops::Drops,
     block: Vec<Complex32>,
@@ -126,6 +143,9 @@ impl Channel {
             fading: fading::Fading::new(rng(1)),
             oscillator: oscillator::Oscillator::new(impairments.carrier_phase_deg, rng(2)),
             interference: interference::Interference::new(rng(8)),
+            masked_phase: phase_mask::MaskedPhase::new(rng(20)),
+            recorded_noise: recorded_noise::RecordedNoise::new(rng(21)),
+            stepped_gain: gain_steps::SteppedGain::new(rng(22)),
             noise_power: 0.0,
             noise: rng(3),
             front_end: front_end::FrontEnd::new(rng(4)),
@@ -147,13 +167,18 @@ impl Channel {
             "an interferer lies outside the sampled band; move it inwards, or take at least {} samples a symbol",
             (needed * 1e6).round() / 1e6
         );
+        self.recorded_noise.set(impairments, self.signal)?;
         self.sender.set(impairments, self.signal);
         self.interference.set(impairments, self.signal);
         self.multipath.set(impairments, self.signal);
         self.clock.set(impairments);
         self.fading.set(impairments, self.signal);
         self.oscillator.set(impairments, self.signal);
-        self.noise_power = self.signal.noise_power(impairments);
+        self.masked_phase.set(impairments, self.signal);
+        let is_recorded =
+            impairments.noise_recording.is_some() && impairments.noise_level_db.is_none();
+        self.noise_power = if is_recorded { 0.0 } else { self.signal.noise_power(impairments) };
+        self.stepped_gain.set(impairments, self.signal);
         self.front_end.set(impairments, self.signal);
         self.drops.set(impairments, self.signal);
         Ok(())
@@ -204,10 +229,13 @@ impl Channel {
         let samples = &mut output[start..];
         self.fading.process(samples);
         self.oscillator.process(samples);
+        self.masked_phase.process(samples);
         self.interference.process(samples);
+        self.recorded_noise.process(samples);
         if self.noise_power > 0.0 {
             noise::add(samples, self.noise_power, &mut self.noise);
         }
+        self.stepped_gain.process(samples);
         self.front_end.process(samples);
         let kept = self.drops.process(samples);
         output.truncate(start + kept);

@@ -118,11 +118,12 @@ impl Multipath {
         self.next += missing;
     }
 
-    /// The direct path or the delay line, and then the echoes, before scaling.
+    /// The direct path, the delay line or the measured taps, and then the echoes, before scaling.
     fn draw(&self, impairments: &Impairments) -> Vec<Path> {
-        let mut paths = match impairments.tdl {
-            Some(tdl) => tdl.taps().collect(),
-            None => {
+        let mut paths = match (impairments.tdl, &impairments.impulse_response) {
+            (Some(tdl), _) => tdl.taps().collect(),
+            (None, Some(response)) => response.paths(impairments.symbol_rate_hz),
+            (None, None) => {
                 vec![Path { delay_symbols: 0.0, gain: Complex64::ONE, doppler: 0.0, fades: false }]
             }
         };

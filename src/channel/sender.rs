@@ -1,6 +1,7 @@
 //! The sender's faults, in order: clipping at full scale, its mixer's image and carrier leak,
 //! y = x + a·x* + b, and compression by Rapp's model of a solid-state amplifier with smoothness 2,
-//! y = x / (1 + (|x|² / saturation power)²)^¼, which leaves the phase untouched.
+//! y = x / (1 + d²)^¼, where the drive d is |x|² over the saturation power. The phase turns by
+//! 2d/(1 + d) times its turn at saturation. A measured amplifier takes the place of that model.
 
 use std::str::FromStr;
 
@@ -8,7 +9,7 @@ use num_complex::Complex32;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use super::{Impairments, Signal};
+use super::{Amplifier, Impairments, Signal};
 use crate::dsp::noise::Rng;
 use crate::dsp::{from_db, phasor};
 use crate::{Error, Result};
@@ -59,6 +60,8 @@ pub struct Sender {
     leak_direction: Complex32,
     leak: Complex32,
     saturation_power: Option<f32>,
+    am_pm_rad: f32,
+    measured: Option<Amplifier>,
 }
 
 impl Sender {
@@ -70,6 +73,8 @@ impl Sender {
             leak_direction: phasor(rng.random()),
             leak: Complex32::ZERO,
             saturation_power: None,
+            am_pm_rad: 0.0,
+            measured: None,
         }
     }
 
@@ -79,8 +84,11 @@ impl Sender {
         self.image = self.image_direction * ratio(impairments.tx_image_db).sqrt() as f32;
         self.leak =
             self.leak_direction * (signal.power * ratio(impairments.tx_leak_db)).sqrt() as f32;
-        self.saturation_power =
-            impairments.amplifier_backoff_db.map(|db| (signal.power * from_db(db)) as f32);
+        self.measured.clone_from(&impairments.amplifier);
+        let as_measured = self.measured.as_ref().map(|own| own.peak_power(signal.power));
+        let as_given = impairments.amplifier_backoff_db.map(|db| signal.power * from_db(db));
+        self.saturation_power = as_given.or(as_measured).map(|power| power as f32);
+        self.am_pm_rad = impairments.am_pm_deg.unwrap_or(0.0).to_radians() as f32;
     }
 
     pub fn process(&self, samples: &mut [Complex32]) {
@@ -95,7 +103,13 @@ impl Sender {
         let Some(saturation_power) = self.saturation_power else { return };
         for x in samples {
             let drive = x.norm_sqr() / saturation_power;
-            *x /= (1.0 + drive * drive).sqrt().sqrt();
+            match &self.measured {
+                Some(amplifier) => *x *= amplifier.gain(drive.sqrt()),
+                None => *x /= (1.0 + drive * drive).sqrt().sqrt(),
+            }
+            if self.am_pm_rad != 0.0 {
+                *x *= Complex32::cis(self.am_pm_rad * 2.0 * drive / (1.0 + drive));
+            }
         }
     }
 }
@@ -132,6 +146,15 @@ mod tests {
             let expected = f64::from(peak * peak) * SPS / 10.0;
             assert!((mean(noise.iter().map(|x| x.norm_sqr())) / expected - 1.0).abs() < 0.02);
         }
+    }
+
+    #[test]
+    fn the_phase_turns_with_the_drive() {
+        let output = run(&[0.001, 1.0].map(Complex32::from), |i| {
+            i.amplifier_backoff_db = Some(0.0);
+            i.am_pm_deg = Some(-12.0);
+        });
+        assert!(output[0].arg().abs() < 1e-5 && (output[1].arg().to_degrees() + 12.0).abs() < 1e-3);
     }
 
     #[test]

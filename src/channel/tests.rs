@@ -1,5 +1,6 @@
 //! Tests of the whole chain, and the helpers that each stage's tests share.
 
+use super::NoiseRecording;
 pub use super::{Channel, Echo, Impairments, Interferer, Path, Profile};
 pub use crate::Complex32;
 use crate::dsp::noise;
@@ -67,6 +68,12 @@ fn everything() -> Impairments {
         bursts: ["10:20:700", "mute:9:450"].map(|text| text.parse().unwrap()).to_vec(),
         interferers: vec![Interferer::carrier(0.2, 0.0), Interferer::neighbour(-1.3, 10.0, 1.2)],
         echoes: ["-16:-10", "1.7:-16", "64:-9::1e-4"].map(|text| text.parse().unwrap()).to_vec(),
+        am_pm_deg: Some(5.0),
+        phase_mask: "100:-60,10k:-90".parse().ok(),
+        noise_recording: NoiseRecording::new("hiss", gaussian(3000), Some(5e6)).ok(),
+        noise_level_db: Some(-20.0),
+        gain_steps: "2:300".parse().ok(),
+        symbol_rate_hz: Some(1e6),
         ..Profile::Hackrf.impairments()
     }
 }

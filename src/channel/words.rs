@@ -32,6 +32,9 @@ impl Impairments {
                 ("rician-k", channel.rician_k_db),
                 ("doppler", channel.rician_k_db.map(|_| channel.doppler)),
                 ("amp-backoff", channel.amplifier_backoff_db),
+                ("am-pm", channel.am_pm_deg),
+                ("noise-level", channel.noise_level_db),
+                ("symbol-rate", channel.symbol_rate_hz),
                 ("adc-bits", Some(channel.adc_bits.unwrap_or(0).into())),
                 ("adc-headroom", Some(channel.adc_headroom_db)),
                 ("drop-interval", channel.drop_interval_symbols),
@@ -48,6 +51,18 @@ impl Impairments {
         if self.echoes != base.echoes {
             changes.extend(self.echoes.iter().map(echo));
         }
+        let files = [
+            self.amplifier.as_ref().map(|own| format!("--amp-measured {}", own.name)),
+            self.impulse_response.as_ref().map(|own| format!("--impulse-response {}", own.name())),
+            self.noise_recording.as_ref().map(|own| format!("--noise-file {}", own.name())),
+        ];
+        changes
+            .extend(files.into_iter().flatten().map(|words| words.replace(char::is_control, " ")));
+        changes.extend(self.phase_mask.as_ref().map(|mask| format!("--phase-mask {mask}")));
+        changes.extend(
+            self.gain_steps
+                .map(|own| format!("--gain-steps {}:{}", own.step_db, own.period_symbols)),
+        );
         changes.extend(self.tdl.map(delay_line));
         changes
             .extend(self.impulses.map(|clicks| {

@@ -7,7 +7,7 @@ use super::signals::Signals;
 use crate::blocks::{self, Control};
 use crate::channel::{Channel, PowerMeter, Preview};
 use crate::dsp::{from_db, to_db};
-use crate::error::RecordingError;
+use crate::error::{RecordingError, require};
 use crate::iq::{Format, Paths, Reader, Writer};
 use crate::{Error, Result, graph};
 
@@ -52,14 +52,20 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let mut impairments = self.impairments.impairments()?;
-        impairments.snr_db = self.snr;
         let reader = Reader::open(&self.input, self.format, self.channel)?;
         Paths::default()
             .reads_recording(&reader)
+            .reads(self.impairments.files())
             .writes_recording(&self.output, self.output_format)
             .check()?;
         let rates = self.rates.for_input(reader.info(), None)?;
+        let mut impairments = self.impairments.at_symbol_rate(rates.known().symbol_rate_hz)?;
+        impairments.snr_db = self.snr;
+        require!(
+            impairments.noise_recording.is_none()
+                || self.snr.or(impairments.noise_level_db).is_some(),
+            "--noise-file needs a level; give --snr or --noise-level"
+        );
         let sps = rates.waveform.sps;
         let mut input = Preview::new(reader)?;
         let start = input.held.clone();

@@ -9,7 +9,9 @@ use super::output;
 use super::output::{check_folder, check_plot};
 use super::status::{Status, describe};
 use crate::Result;
-use crate::analysis::{Kind, Recipe, gap_db, level_rates, mutual_information, power_polynomial};
+use crate::analysis::{
+    Kind, Recipe, gap_db, gmi, level_rates, mutual_information, power_polynomial,
+};
 use crate::constellation::{Constellation, Design};
 use crate::error::DesignError;
 use crate::iq::Paths;
@@ -60,6 +62,7 @@ struct Report<'a> {
     alternate_sign: bool,
     snr_db: Option<f64>,
     mi: Option<f64>,
+    gmi: Option<f64>,
     gap_db: Option<f64>,
     level_rates: Option<Vec<f64>>,
     points: Vec<Point>,
@@ -152,13 +155,14 @@ impl<'a> Report<'a> {
             coefficients: (recipe.kind == Kind::G2)
                 .then(|| power_polynomial(constellation, recipe.polynomial_degree()))
                 .flatten(),
-            labels: constellation.labelling().to_string(),
+            labels: design.labelling().to_string(),
             papr_db: constellation.papr_db(),
             minimum_distance: constellation.minimum_distance(),
             mean: constellation.mean().norm(),
             alternate_sign: design.alternates_sign(),
             snr_db,
             mi,
+            gmi: snr_db.map(|db| gmi(constellation, db)),
             gap_db: snr_db.zip(mi).and_then(|(db, bits)| gap_db(db, bits)),
             level_rates: snr_db.map(|db| level_rates(constellation, db)),
             points: points.map(|(x, &p)| Point { re: x.re, im: x.im, p }).collect(),
@@ -188,6 +192,7 @@ impl<'a> Report<'a> {
             ("minimum distance", Some(format!("{:.4} RMS", self.minimum_distance))),
             ("mean", Some(format!("{:.4} RMS{cancelled}", self.mean))),
             ("MI", self.mi.zip(self.snr_db).map(|(bits, db)| format!("{bits:.4} bit at {db} dB"))),
+            ("GMI", self.gmi.map(|bits| format!("{bits:.4} bit"))),
             ("gap to capacity", self.gap_db.map(|db| format!("{db:.3} dB"))),
             ("level rates", self.level_rates.as_ref().map(|levels| rates(levels) + "bit")),
         ];

@@ -158,7 +158,11 @@ const RULES: &[Rule] = &[
     Rule {
         commands: &["ber"],
         options: &["spread"],
-        holds: |typed| typed.is("sync", "ideal") && (typed.has("air") || typed.is("spread", "off")),
+        holds: |typed| {
+            typed.is("sync", "ideal")
+                && !typed.has("fading")
+                && (typed.has("air") || typed.is("spread", "off"))
+        },
         reason: "under ideal synchronisation; add --sync real",
     },
     Rule {
@@ -170,8 +174,36 @@ const RULES: &[Rule] = &[
     Rule {
         commands: &["mi"],
         options: &["seed"],
-        holds: |typed| !typed.has("monte_carlo") && !typed.has_pair(),
-        reason: "without --monte-carlo",
+        holds: |typed| {
+            !typed.has("monte_carlo") && !typed.has_pair() && !typed.is("labels", "searched")
+        },
+        reason: "without --monte-carlo or --labels searched",
+    },
+    Rule {
+        commands: &["design"],
+        options: &["seed"],
+        holds: |typed| !typed.is("labels", "searched"),
+        reason: "without --labels searched",
+    },
+    Rule {
+        commands: &["ber"],
+        options: &["list", "frame", "air", "spread"],
+        holds: |typed| typed.words("fec").any(|code| code.contains(':')) && !typed.has("mode"),
+        reason: "on a standard's code, which has a frame and a decoder of its own",
+    },
+    Rule {
+        commands: &["ber"],
+        options: &["iterations"],
+        holds: |typed| !typed.words("fec").any(|code| code.contains(':')),
+        reason: "without an LDPC code from --fec",
+    },
+    Rule {
+        commands: &["ber", "loopback"],
+        options: &["symbol_rate"],
+        holds: |typed| {
+            !["phase_mask", "noise_file", "impulse_response"].iter().any(|id| typed.has(id))
+        },
+        reason: "without --phase-mask, --noise-file or --impulse-response",
     },
     Rule {
         commands: &["mi"],

@@ -1,7 +1,13 @@
 //! The channel options that `channel`, `loopback` and `ber` share: a profile, and changes to it.
 
+use std::path::PathBuf;
+
 use super::numbers::{count, decibels, finite, positive};
-use crate::channel::{Burst, Echo, Impairments, Impulses, Interferer, PeakLimit, Profile, Tdl};
+use crate::channel::{
+    Amplifier, Burst, Echo, GainSteps, Impairments, ImpulseResponse, Impulses, Interferer,
+    NoiseRecording, PeakLimit, PhaseMask, Profile, Tdl,
+};
+use crate::error::require;
 use crate::{Error, Result};
 
 #[derive(clap::Args, Clone, Debug)]
@@ -84,6 +90,28 @@ pub struct Args {
     /// Compress in an amplifier that saturates this far above the mean power
     #[arg(long, value_name = "DB", value_parser = decibels, allow_hyphen_values = true)]
     amp_backoff: Option<f64>,
+    /// That amplifier's turn of phase at saturation
+    #[arg(long, value_name = "DEG", value_parser = finite, allow_hyphen_values = true, requires = "amp_backoff")]
+    am_pm: Option<f64>,
+    /// An amplifier from its measured input and output, as recordings or CSV; --amp-backoff then
+    /// counts from the input's peak
+    #[arg(long, value_name = "IN,OUT", value_delimiter = ',', conflicts_with = "am_pm")]
+    amp_measured: Vec<PathBuf>,
+    /// Taps in place of the direct path: CSV of delay, I and Q, or a recording
+    #[arg(long, value_name = "FILE", conflicts_with = "tdl")]
+    impulse_response: Option<PathBuf>,
+    /// Phase noise in dBc/Hz at offsets in Hz, such as 1k:-80,10k:-90,1M:-120; needs --symbol-rate
+    #[arg(long, value_name = "HZ:DBC,...")]
+    phase_mask: Option<PhaseMask>,
+    /// A recording in place of the white noise
+    #[arg(long, value_name = "IQ")]
+    noise_file: Option<PathBuf>,
+    /// Add that recording beside the white noise, with this power over the signal's
+    #[arg(long, value_name = "DB", value_parser = decibels, allow_hyphen_values = true, requires = "noise_file")]
+    noise_level: Option<f64>,
+    /// The receiver's gain steps by this much and back, this many symbols apart, such as -2:50k
+    #[arg(long, value_name = "DB:PERIOD", allow_hyphen_values = true)]
+    gain_steps: Option<GainSteps>,
     /// Resolution of the receiver's converter; 0 for none
     #[arg(long, value_name = "BITS")]
     adc_bits: Option<u32>,
@@ -96,6 +124,16 @@ pub struct Args {
     /// Samples lost each time [default: 1000]
     #[arg(long, value_name = "N", value_parser = count, requires = "drop_interval")]
     drop_samples: Option<u64>,
+}
+
+/// For the commands that have no rates of their own.
+#[derive(clap::Args)]
+#[group(id = "channel-rate")]
+#[command(next_help_heading = "Channel")]
+pub struct SymbolRate {
+    /// Symbols a second, for --phase-mask, --noise-file and --impulse-response
+    #[arg(long, value_name = "HZ", value_parser = positive)]
+    pub symbol_rate: Option<f64>,
 }
 
 /// In symbol rates: about that of a signal like ours.
@@ -115,8 +153,31 @@ fn neighbour(text: &str) -> Result<Interferer> {
 }
 
 impl Args {
+    /// The files that the options name.
+    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.amp_measured.iter().chain(&self.impulse_response).chain(&self.noise_file)
+    }
+
+    fn amplifier(&self) -> Result<Option<Amplifier>> {
+        require!(
+            matches!(self.amp_measured.len(), 0 | 2),
+            "--amp-measured takes two files, the amplifier's input and its output"
+        );
+        self.amp_measured
+            .first_chunk()
+            .map(|[input, output]| Amplifier::load(input, output))
+            .transpose()
+    }
+
     /// The profile with the options applied, and no noise.
-    pub fn impairments(&self) -> Result<Impairments> {
+    pub fn at_symbol_rate(&self, symbol_rate_hz: Option<f64>) -> Result<Impairments> {
+        let needs_rate = self.phase_mask.is_some()
+            || self.noise_file.is_some()
+            || self.impulse_response.is_some();
+        require!(
+            self.phase_mask.is_none() || symbol_rate_hz.is_some(),
+            "--phase-mask is in hertz, so give --symbol-rate too"
+        );
         let base = self.profile.impairments();
         let impairments = Impairments {
             snr_db: None,
@@ -140,6 +201,18 @@ impl Args {
             tx_leak_db: self.tx_leak,
             tx_image_db: self.tx_image,
             peak_limit: self.peak_limit,
+            am_pm_deg: self.am_pm,
+            amplifier: self.amplifier()?,
+            impulse_response: self
+                .impulse_response
+                .as_deref()
+                .map(ImpulseResponse::load)
+                .transpose()?,
+            phase_mask: self.phase_mask.clone(),
+            noise_recording: self.noise_file.as_deref().map(NoiseRecording::load).transpose()?,
+            noise_level_db: self.noise_level,
+            gain_steps: self.gain_steps,
+            symbol_rate_hz: symbol_rate_hz.filter(|_| needs_rate),
             tdl: self.tdl,
             impulses: self.impulses,
             bursts: self.burst.clone(),
@@ -159,7 +232,7 @@ mod tests {
     fn parse(line: &str) -> Result<Impairments> {
         let matches =
             Args::augment_args(clap::Command::new("gam")).try_get_matches_from(line.split(' '));
-        Args::from_arg_matches(&matches.unwrap()).unwrap().impairments()
+        Args::from_arg_matches(&matches.unwrap()).unwrap().at_symbol_rate(None)
     }
 
     #[test]
@@ -187,6 +260,7 @@ mod tests {
         for words in [
             "awgn",
             "room",
+            "awgn --amp-backoff 6 --am-pm -10 --gain-steps -2:50000",
             "hackrf --cfo -0.01 --adc-bits 0 --tdl C300:5000000:2e-5",
             "usrp --rician-k 6 --doppler 0.00002 --echo -8:-10 --echo 3:-10::2e-5 --echo 1:-3:45",
             "awgn --delay 1.5 --phase -30 --tx-leak -30 --tx-image -40 --amp-backoff 6 --adc-bits 6 \

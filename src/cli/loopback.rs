@@ -51,6 +51,8 @@ pub struct Args {
     scheme: super::scheme::Args,
     #[command(flatten)]
     impairments: super::impairments::Args,
+    #[command(flatten)]
+    symbol_rate: super::impairments::SymbolRate,
 }
 
 #[derive(Serialize)]
@@ -84,8 +86,13 @@ struct Summary {
 impl Args {
     pub fn run(self) -> Result<()> {
         let (mut tx, design) = self.scheme.settings()?;
-        let mut impairments = self.impairments.impairments()?;
-        Paths::default().reads(&self.file).reads(self.scheme.design_file()).prints().check()?;
+        let mut impairments = self.impairments.at_symbol_rate(self.symbol_rate.symbol_rate)?;
+        Paths::default()
+            .reads(&self.file)
+            .reads(self.scheme.design_file())
+            .reads(self.impairments.files())
+            .prints()
+            .check()?;
         tx.waveform.sps = impairments.least_samples_per_symbol();
         let mode = tx.mode.clone();
         tx.backoff = self.backoff;

@@ -35,9 +35,15 @@ pub struct Args {
     /// Keep the constellation's mean as the paper does, subtract it, or alternate the symbols' sign
     #[arg(long, default_value = "keep", value_name = "keep|subtract|alternate")]
     mean: Mean,
-    /// Label qam or psk as textbooks do [default: by set partitioning]
+    /// Other labels, for one binary code [default: those that suit the multilevel code]
     #[arg(long, ignore_case = true)]
     labels: Option<Labels>,
+    /// The seed of --labels searched
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+    /// The code rate that sets apsk's rings [default: 3/4]
+    #[arg(long, value_name = "RATE")]
+    code_rate: Option<String>,
     /// Keep this design's pmf (g1, g2, cake) or its points (p1, p2): a file, or a word like hr:64
     #[arg(long, value_name = "DESIGN")]
     from: Option<String>,
@@ -45,8 +51,10 @@ pub struct Args {
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Labels {
-    /// Nearest neighbours differ in one bit
+    /// Nearest neighbours differ in one bit; for square QAM and PSK
     Gray,
+    /// The highest GMI that a seeded search finds; for any design
+    Searched,
 }
 
 fn kinds() -> impl TypedValueParser<Value = Kind> {
@@ -62,6 +70,8 @@ fn kinds() -> impl TypedValueParser<Value = Kind> {
         Kind::Cake => "Best radii for a dyadic (Huffman) pmf, the \"wedding cake\"",
         Kind::Qam => "Square QAM; --entropy gives it a Maxwell-Boltzmann pmf",
         Kind::Psk => "Phase-shift keying",
+        Kind::Apsk => "DVB-S2's QPSK, 8PSK, 16APSK or 32APSK, with its labels",
+        Kind::Cross => "Cross QAM of 32, 128, 512 or 2048 points, with nearly Gray labels",
         Kind::Pair => "Two-symbol constant-magnitude code on the disc",
     };
     let values = Kind::ALL.iter().map(|&kind| PossibleValue::new(kind.name()).help(help(kind)));
@@ -82,6 +92,8 @@ impl Args {
             mean: self.mean,
             gray_labels: self.labels == Some(Labels::Gray),
             from: self.from.clone(),
+            label_seed: (self.labels == Some(Labels::Searched)).then_some(self.seed),
+            code_rate: self.code_rate.clone(),
         }
     }
 }

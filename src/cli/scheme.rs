@@ -5,7 +5,9 @@ use crate::analysis::{DesignSpec, snr_db_for_rate};
 use crate::constellation::Design;
 use crate::error::require;
 use crate::frame::{AirFormat, FrameLength, Mode, Pilots};
+use crate::ldpc::Standard;
 use crate::phy::TxSettings;
+use crate::sim::StandardCode;
 use crate::{Error, Result};
 
 pub const DEFAULT_MODE: &str = "pb-4";
@@ -38,8 +40,9 @@ pub struct Framing {
     /// Payload bits a data symbol for --design, to 0.01
     #[arg(long, value_name = "BITS", value_parser = finite, requires = "design")]
     pub rate: Option<f64>,
-    /// Error correction for --design [default: polar]
-    #[arg(long, requires = "design")]
+    /// Error correction for --design: polar, none, or in `gam ber` nr:K:N, dvbs2:normal|short:RATE,
+    /// ar4ja:K:RATE or alist:FILE [default: polar]
+    #[arg(long, value_name = "CODE", value_parser = fec, requires = "design")]
     pub fec: Option<Fec>,
 }
 
@@ -97,12 +100,28 @@ impl Format {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Fec {
-    /// The multilevel polar code, at --rate
+    /// The multilevel polar code, at `--rate`.
     Polar,
-    /// Uncoded, with the design's exact pmf
+    /// Uncoded, with the design's exact pmf.
     None,
+    /// The word for another system's code.
+    Standard(String),
+}
+
+fn fec(word: &str) -> Result<Fec> {
+    match word {
+        "polar" => Ok(Fec::Polar),
+        "none" => Ok(Fec::None),
+        _ if StandardCode::alist_path(word).is_some() => Ok(Fec::Standard(word.into())),
+        _ if word.contains(':') => word.parse::<Standard>().map(|_| Fec::Standard(word.into())),
+        _ => Err(Error::Usage(
+            "give polar, none, nr:K:N, dvbs2:normal:RATE, dvbs2:short:RATE, ar4ja:K:RATE or \
+             alist:FILE"
+                .into(),
+        )),
+    }
 }
 
 impl Args {
@@ -143,6 +162,11 @@ impl Framing {
         self.format.resolve(self.frame)
     }
 
+    /// The word for another system's code, if `--fec` names one.
+    pub fn standard(&self) -> Option<&str> {
+        if let Some(Fec::Standard(word)) = &self.fec { Some(word) } else { None }
+    }
+
     /// A built-in mode.
     pub fn named(&self, name: &str) -> Result<Mode> {
         Mode::named_in(name, self.frame, self.air()?)
@@ -152,7 +176,7 @@ impl Framing {
     fn heeded_by(&self, mode: Mode) -> Result<Mode> {
         let name = mode.name();
         require!(
-            self.fec.is_none_or(|fec| fec == Fec::Polar),
+            self.fec.as_ref().is_none_or(|fec| *fec == Fec::Polar),
             "{name} always has its polar code, so --fec applies only to --design; give one such as \
              --design qam:16 in place of --mode, or leave --fec out"
         );
@@ -174,7 +198,10 @@ impl Framing {
                 design.name()
             );
         }
-        let rate = match (self.fec, self.rate) {
+        let rate = match (&self.fec, self.rate) {
+            (Some(Fec::Standard(_)), _) => {
+                Err("the standards' codes are only simulated, by `gam ber`; send with --fec polar")
+            }
             (Some(Fec::None), None) => return Mode::uncoded_in(design, self.frame, self.air()?),
             (Some(Fec::None), Some(_)) => {
                 Err("with --fec none the design's entropy is the rate; leave --rate out")

@@ -3,19 +3,20 @@
 use num_complex::Complex32;
 
 use super::grid::{BATCH, Grid};
-use super::level_count;
+use super::lane_demapper::{LaneDemapper, LaneSymbols};
 use super::mixture::Mixture;
 use super::planes::Planes;
+use super::{check_variances, level_count};
 use crate::Result;
 use crate::constellation::Constellation;
 use crate::dsp::from_db;
 use crate::error::require;
-use crate::simd::vectorised;
+use crate::simd::{LANES, Lanes, vectorised};
 
 /// A soft demapper that gives ln(P(0)/P(1)) for each bit of a point's index, prior included.
 ///
-/// A spiral has no Gray labelling, so one binary code over these LLRs falls well short of the
-/// multistage decoder.
+/// One binary code over these LLRs can reach the [GMI](crate::analysis::gmi), which depends on the
+/// labels.
 pub struct BitDemapper(Planes);
 
 impl BitDemapper {
@@ -57,4 +58,26 @@ impl BitDemapper {
             }
         }
     }
+}
+
+/// Appends the LLRs that a [`BitDemapper`] gives, for symbols that each have their own noise
+/// variance. It visits every point, and so is slower.
+pub fn bit_llrs(
+    constellation: &Constellation,
+    symbols: &[Complex32],
+    variances: &[f32],
+    llrs: &mut Vec<f32>,
+) -> Result<()> {
+    check_variances(variances, symbols.len())?;
+    let mut demapper = LaneDemapper::new(constellation);
+    let mut own = vec![Lanes::default(); level_count(constellation)];
+    for (symbols, variances) in symbols.chunks(LANES).zip(variances.chunks(LANES)) {
+        let mut lanes = LaneSymbols::default();
+        for (i, (&y, &variance)) in symbols.iter().zip(variances).enumerate() {
+            lanes.set(i, y, variance);
+        }
+        vectorised!(demapper.process(&lanes, &[0; LANES], &mut own));
+        llrs.extend((0..symbols.len()).flat_map(|i| own.iter().map(move |llr| llr.0[i])));
+    }
+    Ok(())
 }

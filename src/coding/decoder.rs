@@ -58,6 +58,8 @@ pub struct Decoder {
     missed_guesses: usize,
     joint: JointList,
     scratch: Vec<f32>,
+    /// Each symbol's noise variance, during a call that gives them.
+    variances: Vec<f32>,
 }
 
 impl Decoding {
@@ -142,6 +144,20 @@ impl Decoder {
         }
     }
 
+    /// As [`finish`](Self::finish), with a noise variance for each symbol unless there are none.
+    pub fn finish_with_variances(
+        &mut self,
+        codec: &Codec,
+        symbols: &Planar,
+        variances: &[f32],
+        effort: Effort,
+        decoding: &mut Decoding,
+    ) {
+        self.variances.extend(variances);
+        self.finish(codec, symbols, effort, decoding);
+        self.variances.clear();
+    }
+
     fn finish_jointly(
         &mut self,
         codec: &Codec,
@@ -160,7 +176,8 @@ impl Decoder {
         // the path that is returned after a failure.
         let mut trials = SEAL_TRIALS - 2;
         for size in polar::list_sizes(list) {
-            let mut paths = self.joint.decode(codec, symbols, size, &mut self.polar);
+            let mut paths =
+                self.joint.decode(codec, symbols, &self.variances, size, &mut self.polar);
             let allowed = if size < list { EARLY_TRIALS.min(trials) } else { trials };
             trials -= allowed;
             let is_right = |path: &mut Decoding| path.is_complete(codec) && path.check_seal(codec);
@@ -215,7 +232,8 @@ impl Decoder {
             self.missed_guesses += MISS_COST;
         }
         let word = guess.unwrap_or_else(|| {
-            codec.demapper(index).llrs(symbols, &decoding.labels, self.polar.llrs(codec.symbols));
+            let llrs = self.polar.llrs(codec.symbols);
+            codec.llrs(index, symbols, &self.variances, &decoding.labels, llrs);
             self.likeliest(&coset, list, tests_likelihood, decoding)
         });
         decoding.push(codec, &coset, &word);

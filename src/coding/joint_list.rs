@@ -35,12 +35,13 @@ impl JointList {
         &mut self,
         codec: &Codec,
         symbols: &Planar,
+        variances: &[f32],
         size: usize,
         polar: &mut polar::Decoder,
     ) -> Vec<Decoding> {
         let mut paths = vec![Path { decoding: Decoding::new(codec), metric: 0.0 }];
         while paths[0].decoding.passed && !paths[0].decoding.is_complete(codec) {
-            paths = self.next_level(codec, symbols, &paths, size, polar);
+            paths = self.next_level(codec, symbols, variances, &paths, size, polar);
         }
         paths.into_iter().map(|path| path.decoding).collect()
     }
@@ -49,6 +50,7 @@ impl JointList {
         &mut self,
         codec: &Codec,
         symbols: &Planar,
+        variances: &[f32],
         paths: &[Path],
         size: usize,
         polar: &mut polar::Decoder,
@@ -59,7 +61,7 @@ impl JointList {
             paths.iter().map(|path| Coset::new(codec, &path.decoding)).collect();
         let llrs = self.llrs.take(paths.len() * len);
         for ((path, coset), llrs) in paths.iter().zip(&cosets).zip(llrs.chunks_exact_mut(len)) {
-            codec.demapper(index).llrs(symbols, &path.decoding.labels, llrs);
+            codec.llrs(index, symbols, variances, &path.decoding.labels, llrs);
             vectorised!(coset.leader.flip_signs(llrs));
         }
         let metrics: Vec<f32> = paths.iter().map(|path| path.metric).collect();

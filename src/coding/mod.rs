@@ -39,8 +39,10 @@ mod denoiser;
 mod designer;
 mod encoder;
 mod entropy;
+mod exact_demapper;
 mod grid;
 mod joint_list;
+mod lane_demapper;
 mod mixture;
 mod plan;
 mod planes;
@@ -64,10 +66,12 @@ use crate::error::require;
 use crate::polar::{self, Positions};
 use crate::shaping::Matcher;
 
-pub use bit_demapper::BitDemapper;
+pub use bit_demapper::{BitDemapper, bit_llrs};
 pub(crate) use decoder::{Decoder, Decoding, Effort};
 pub(crate) use denoiser::{Denoiser, Extrinsic, Score};
 pub(crate) use grid::{BATCH, Grid};
+#[cfg(feature = "host")]
+pub(crate) use lane_demapper::{LaneDemapper, LaneSymbols};
 pub(crate) use mixture::Mixture;
 pub(crate) use plan::{LevelPlan, Plan, Request, Scheme};
 pub(crate) use planes::Planes;
@@ -98,6 +102,31 @@ pub struct Codec {
     /// For two levels in a row, by the parity of their numbers.
     slicers: [OnceLock<slicer::Slicer>; 2],
     denoisers: denoiser::Cache,
+}
+
+/// What the decoder made of a frame.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Decoded {
+    /// The likeliest bytes. Their CRC is also their scrambler's key, so if that is wrong, half of
+    /// their bits are.
+    pub bytes: Vec<u8>,
+    /// Whether they passed their CRC.
+    pub passed: bool,
+}
+
+/// Fails unless each of this many symbols has a variance that the demappers can take.
+pub(crate) fn check_variances(variances: &[f32], symbols: usize) -> Result<()> {
+    require!(
+        variances.len() == symbols,
+        "{symbols} symbols need as many variances, not {}",
+        variances.len()
+    );
+    require!(
+        variances.iter().all(|&variance| variance >= 1e-20),
+        "a noise variance is zero, negative or NaN; give 1e-20 or more"
+    );
+    Ok(())
 }
 
 fn level_count(constellation: &Constellation) -> usize {
@@ -181,17 +210,38 @@ impl Codec {
     /// scale and phase that [`modulate`](Self::modulate) gave them, and `list` is the longest
     /// decoding list, from 1 to 128.
     pub fn demodulate(&self, symbols: &[Complex32], list: usize) -> Result<Option<Vec<u8>>> {
+        let decoded = self.decode(symbols, None, list)?;
+        Ok(decoded.passed.then_some(decoded.bytes))
+    }
+
+    /// As [`demodulate`](Self::demodulate), but a failed frame still gives its bytes, and each
+    /// symbol may have its own noise variance. For y = h·x + n, give y/h and N0/|h|²; an infinite
+    /// variance erases the symbol.
+    pub fn decode(
+        &self,
+        symbols: &[Complex32],
+        variances: Option<&[f32]>,
+        list: usize,
+    ) -> Result<Decoded> {
         require!(
             symbols.len() == self.symbols,
             "a frame has {} symbols, not {}",
             self.symbols,
             symbols.len()
         );
+        variances.map_or(Ok(()), |variances| check_variances(variances, self.symbols))?;
         polar::check_list(list)?;
         let mut decoding = Decoding::new(self);
-        let effort = Effort { list, to_the_end: false };
-        Decoder::default().finish(self, &Planar::from_samples(symbols), effort, &mut decoding);
-        Ok(decoding.passed.then(|| self.seal().open(&decoding.unshape(self))).flatten())
+        Decoder::default().finish_with_variances(
+            self,
+            &Planar::from_samples(symbols),
+            variances.unwrap_or_default(),
+            Effort { list, to_the_end: true },
+            &mut decoding,
+        );
+        let block = decoding.unshape(self);
+        let passed = decoding.passed && self.seal().open(&block).is_some();
+        Ok(Decoded { bytes: self.seal().unscrambled(&block), passed })
     }
 
     pub(crate) fn seal(&self) -> Seal {

@@ -40,10 +40,19 @@ impl Seal {
 
     /// The block's body, if it is intact.
     pub fn open(self, block: &[u8]) -> Option<Vec<u8>> {
-        let (check, body) = block.split_at_checked(self.bytes())?;
-        let crc = check.iter().fold(0, |crc, &byte| crc << 8 | u64::from(byte));
-        let mut body = body.to_vec();
-        scramble(&mut body, crc);
-        (self.crc(&body) == crc).then_some(body)
+        let crc = key(block.get(..self.bytes())?);
+        Some(self.unscrambled(block)).filter(|body| self.crc(body) == crc)
     }
+
+    /// A whole block's body, intact or not.
+    pub fn unscrambled(self, block: &[u8]) -> Vec<u8> {
+        let (check, body) = block.split_at(self.bytes());
+        let mut body = body.to_vec();
+        scramble(&mut body, key(check));
+        body
+    }
+}
+
+fn key(check: &[u8]) -> u64 {
+    check.iter().fold(0, |crc, &byte| crc << 8 | u64::from(byte))
 }

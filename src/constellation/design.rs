@@ -12,7 +12,7 @@ use num_complex::Complex64;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use super::{Constellation, MAX_FIRST_INDEX, check_size, spiral_phasor};
+use super::{Constellation, Labelling, MAX_FIRST_INDEX, check_size, spiral_phasor};
 use crate::error::require;
 use crate::{Error, Result};
 
@@ -26,6 +26,9 @@ const PMF_SUM_TOLERANCE: f64 = 0.01;
 const ROUNDING: f64 = 1e-11;
 /// The largest radius over the RMS radius.
 const MAX_RADIUS: f64 = 1e4;
+
+/// The words by which a note says that the order of the points was searched.
+const SEARCHED: &str = "labels searched";
 
 /// A constellation with a name, as saved in a design file. Its `Display` form is the file's text.
 #[derive(Clone, Debug, PartialEq)]
@@ -76,6 +79,23 @@ impl Design {
     /// The design with Gray labels, if it is square QAM, or PSK with a power of two.
     pub fn with_gray_labels(&self) -> Option<Self> {
         Some(Self { constellation: self.constellation.with_gray_labels()?, ..self.clone() })
+    }
+
+    /// The design with its points in a searched order, which its name and note then tell.
+    pub(crate) fn with_searched_order(&self, constellation: Constellation, how: &str) -> Self {
+        const SUFFIX: &str = ":labels=searched";
+        let stem = self.name.replace(SUFFIX, "");
+        let stem: String = stem.chars().take(MAX_NAME_CHARS - SUFFIX.len()).collect();
+        let note = format!("{}; {SEARCHED} {how}", self.note).trim_start_matches("; ").into();
+        Self { name: stem + SUFFIX, note, constellation, ..self.clone() }
+    }
+
+    /// How bits map to points.
+    pub fn labelling(&self) -> Labelling {
+        match self.constellation.labelling() {
+            Labelling::Index if self.note.contains(SEARCHED) => Labelling::Searched,
+            own => own,
+        }
     }
 
     /// Adds a remark for readers, such as how the design was made.

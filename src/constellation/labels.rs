@@ -20,6 +20,12 @@ pub enum Labelling {
     SetPartition,
     /// Neither, as on a spiral.
     Index,
+    /// Found by a search for the highest GMI. Only a [`Design`](super::Design) can tell this.
+    Searched,
+    /// Those of DVB-S2's 8PSK and APSK.
+    DvbS2,
+    /// Those of cross QAM, where most nearest neighbours differ in one bit.
+    QuasiGray,
 }
 
 impl fmt::Display for Labelling {
@@ -28,6 +34,9 @@ impl fmt::Display for Labelling {
             Self::Gray => "gray",
             Self::SetPartition => "set-partition",
             Self::Index => "index",
+            Self::Searched => "searched",
+            Self::DvbS2 => "dvb-s2",
+            Self::QuasiGray => "quasi-gray",
         })
     }
 }
@@ -35,17 +44,27 @@ impl fmt::Display for Labelling {
 impl Constellation {
     /// The same points with Gray labels, if they are square QAM, or PSK with a power of two.
     pub fn with_gray_labels(&self) -> Option<Self> {
-        let labels = self.gray_labels()?;
-        let mut gray = self.clone();
-        for (index, label) in labels.into_iter().enumerate() {
-            gray.points[label] = self.points[index];
-            gray.pmf[label] = self.pmf[index];
+        Some(self.with_labels(&self.gray_labels()?))
+    }
+
+    /// The same points, each moved to its place in a permutation.
+    pub(crate) fn with_labels(&self, labels: &[usize]) -> Self {
+        let mut moved = self.clone();
+        for (index, &label) in labels.iter().enumerate() {
+            moved.points[label] = self.points[index];
+            moved.pmf[label] = self.pmf[index];
         }
-        Some(gray)
+        moved
     }
 
     /// The labelling that the order of the points gives.
     pub fn labelling(&self) -> Labelling {
+        if self.is_dvb_s2() {
+            return Labelling::DvbS2;
+        }
+        if self.is_cross_qam() {
+            return Labelling::QuasiGray;
+        }
         if self.gray_labels().is_none() {
             return Labelling::Index;
         }

@@ -7,6 +7,7 @@
 //! The closed forms are computed with the `libm` crate and not the platform's maths library,
 //! because both ends of a link derive their tables from them.
 
+mod apsk;
 mod design;
 mod dyadic;
 mod grid;

@@ -72,6 +72,8 @@ pub enum RunSetting {
     Shard,
     /// The frames in one draw of the channel.
     DrawFrames,
+    /// The fading under ideal synchronisation.
+    Fading,
 }
 
 impl fmt::Display for RunSetting {
@@ -86,6 +88,7 @@ impl fmt::Display for RunSetting {
             Self::Seed => "seed",
             Self::Shard => "division into shards",
             Self::DrawFrames => "length of a draw",
+            Self::Fading => "fading",
         })
     }
 }

@@ -6,13 +6,17 @@ use std::sync::LazyLock;
 use num_complex::Complex32;
 
 use crate::bits::scramble;
-use crate::channel::{Channel, Impairments};
-use crate::constellation::Design;
+use crate::channel::table::Table;
+use crate::channel::{Channel, Impairments, ImpulseResponse};
+use crate::constellation::{Constellation, Design};
+use crate::dsp::noise;
 use crate::frame::header::Header;
 use crate::frame::{AirFormat, Feed, FrameLength, Kind, Mode, Packet, Pilots, Waveform, layout};
 use crate::iq::Reader;
+use crate::ldpc::{Bicm, Heard, Standard};
 use crate::phy::pulse::{Peaks, PulseFilter};
 use crate::phy::{Backoff, Receiver, Reception, RxSettings, Transmitter, TxSettings};
+use crate::sim::Fading;
 use crate::sim::results::Results;
 use crate::survey;
 use crate::transport::Delivery;
@@ -33,6 +37,8 @@ pub fn run(target: &str, bytes: &[u8]) {
         "journal" => journal(bytes),
         "packets" => packets(bytes),
         "design" => design(bytes),
+        "alist" => alist(bytes),
+        "table" => table(bytes),
         "results" => results(bytes),
         "survey" => survey(bytes),
         "frames" => frames(bytes),
@@ -63,6 +69,8 @@ fn words(text: &str) {
     assert!(info.sample_rate_hz.is_none_or(|hz| hz > 0.0 && hz.is_finite()));
     let _ = text.parse::<Key>();
     let _ = text.parse::<Backoff>();
+    let _ = text.parse::<Fading>();
+    let _ = text.parse::<Standard>();
     let impairments = Impairments {
         echoes: text.parse().into_iter().collect(),
         bursts: text.parse().into_iter().collect(),
@@ -70,9 +78,35 @@ fn words(text: &str) {
         impulses: text.parse().ok(),
         tdl: text.parse().ok(),
         peak_limit: text.parse().ok(),
+        phase_mask: text.parse().ok(),
+        gain_steps: text.parse().ok(),
+        symbol_rate_hz: Some(1e6),
         ..Impairments::default()
     };
-    if let Ok(mut channel) = Channel::new(&impairments, 4.0, 1.0, 1) {
+    pass(&impairments);
+}
+
+/// A matrix, and a batch of frames under its code.
+fn alist(bytes: &[u8]) {
+    let qpsk = Constellation::qam(4).unwrap();
+    if let Ok(bicm) = Bicm::alist(&qpsk, &String::from_utf8_lossy(bytes)) {
+        let mut rngs = std::array::from_fn(|frame| noise::seeded(1, frame as u64));
+        let errors = bicm.simulate(&mut rngs, 2, |symbols, _| {
+            Ok(Heard { variances: vec![0.01; symbols.len()], symbols })
+        });
+        assert!(errors.unwrap().iter().all(|errors| errors.bits == 0));
+    }
+}
+
+/// A table of measurements, taken as an impulse response.
+fn table(bytes: &[u8]) {
+    let Ok(table) = Table::parse(bytes) else { return };
+    let impulse_response = ImpulseResponse::from_table("a", &table).ok();
+    pass(&Impairments { impulse_response, symbol_rate_hz: Some(1e6), ..Impairments::default() });
+}
+
+fn pass(impairments: &Impairments) {
+    if let Ok(mut channel) = Channel::new(impairments, 4.0, 1.0, 1) {
         let mut heard = Vec::new();
         channel.process(&[Complex32::ONE; 64], &mut heard);
         channel.finish(&mut heard);
@@ -134,7 +168,7 @@ fn results(bytes: &[u8]) {
     for curve in &whole.curves {
         let mode = curve.subject.mode(&whole.setup).unwrap();
         for point in &curve.points {
-            let experiment = whole.setup.experiment(&mode, point.snr_db);
+            let experiment = whole.setup.experiment(&curve.subject, &mode, point.snr_db);
             let counts = point.record.counts(&experiment);
             let ber = point.record.intervals(&experiment).ber;
             assert!(counts.frame_errors <= counts.frames && ber.0 <= ber.1);
@@ -271,6 +305,18 @@ mod tests {
         #[test]
         fn any_words_are_read_or_refused(text in "(mute|C300|-?[0-9]{1,3}(k|M|e9)?)(:-?[0-9]{0,3}(k|e-5)?){0,3}") {
             run("words", text.as_bytes());
+        }
+
+        #[test]
+        fn a_damaged_alist_or_table_is_refused_or_sound(
+            edits in vec((any::<Index>(), select(b"0123479 -.e,\n".to_vec())), 0..3),
+        ) {
+            let hamming = "7 3 3 4 1 1 2 1 2 2 3 4 4 4 1 2 1 2 3 1 3 2 3 1 2 3 1 3 5 7 2 3 6 7 4 5 6 7";
+            for (target, whole) in [("alist", hamming), ("table", "t_us,I,Q\n0,1,0\n2.5,-.3,1e-1")] {
+                let mut bytes = whole.as_bytes().to_vec();
+                edits.iter().for_each(|(place, byte)| *place.get_mut(&mut bytes) = *byte);
+                run(target, &bytes);
+            }
         }
 
         #[test]

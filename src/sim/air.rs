@@ -9,7 +9,8 @@ use super::record::{Event, Fate};
 use crate::Result;
 use crate::bits::scramble;
 use crate::channel::{Channel, Impairments};
-use crate::dsp::noise;
+use crate::dsp::{from_db, noise};
+use crate::error::require;
 use crate::frame::{Feed, Pilots, Waveform};
 use crate::phy::{Receiver, Reception, RxSettings, Transmitter, TxSettings};
 
@@ -28,7 +29,7 @@ pub fn simulate(
     let mode = &experiment.mode;
     let mut rng = noise::seeded(experiment.seed, frames.start);
     let mut impairments = Impairments {
-        snr_db: Some(experiment.snr_db),
+        snr_db: experiment.own_channel.is_none().then_some(experiment.snr_db),
         delay_symbols: impairments.delay_symbols.fract() + rng.random::<f64>(),
         carrier_phase_deg: (impairments.carrier_phase_deg + rng.random_range(0.0..360.0)) % 360.0,
         ..impairments.clone()
@@ -69,9 +70,22 @@ pub fn simulate(
             sent.push(Sent { block, labels: labels.to_vec() })
         });
         channel.process(&clean, &mut heard);
-        receiver.process(&heard, &mut received);
         clean.clear();
-        heard.clear();
+        // A program's own channel gets the transmission in one piece.
+        if experiment.own_channel.is_none() {
+            receiver.process(&heard, &mut received);
+            heard.clear();
+        }
+    }
+    if let Some(own) = &experiment.own_channel {
+        let noise_power = waveform.sps * from_db(-at_the_demapper.snr_db);
+        let variances = own.pass(&mut heard, noise_power, rng.random())?;
+        require!(
+            variances.is_none(),
+            "the whole receiver estimates the noise itself, so let the channel function give only \
+             the samples"
+        );
+        receiver.process(&heard, &mut received);
     }
     receiver.finish(&mut received);
 
@@ -92,6 +106,7 @@ pub fn simulate(
                 labels,
                 &reception.block,
                 &reception.symbols,
+                &[],
             );
         }
     }

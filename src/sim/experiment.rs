@@ -1,16 +1,15 @@
 //! One operating point, and what happens to its frames.
 
 use num_complex::Complex32;
-use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use super::draws;
 use super::record::{Event, Fate};
+use super::{Fading, OwnChannel, StandardCode, draws};
 use crate::Result;
 use crate::bits::distance;
 use crate::channel::Impairments;
-use crate::coding::{Decoder, Decoding, Effort};
-use crate::dsp::{Planar, from_db, noise};
+use crate::coding::Decoder;
+use crate::dsp::{Planar, from_db};
 use crate::frame::{FrameLength, Mode, Pilots};
 use crate::phy::Backoff;
 use crate::simd::{self, LANES, vectorised};
@@ -61,6 +60,27 @@ pub struct Experiment {
     pub backoff: Option<Backoff>,
     /// With real synchronisation, the frames in one draw of the channel, or as the channel needs.
     pub draw_frames: Option<u64>,
+    pub(crate) fading: Option<Fading>,
+    pub(crate) own_channel: Option<OwnChannel>,
+    /// The code that takes the place of the mode's frames.
+    pub(crate) standard: Option<StandardCode>,
+}
+
+/// What a frame holds.
+#[derive(Clone, Copy)]
+pub(crate) struct FrameSize {
+    pub symbols: u64,
+    pub payload_bits: u64,
+}
+
+impl FrameSize {
+    pub(super) fn of(mode: &Mode, standard: Option<&StandardCode>) -> Self {
+        let bicm = standard.map(StandardCode::bicm);
+        Self {
+            symbols: bicm.map_or(mode.length().symbols(), |bicm| bicm.symbols()) as u64,
+            payload_bits: bicm.map_or(8 * mode.payload_bytes(), |bicm| bicm.payload_bits()) as u64,
+        }
+    }
 }
 
 impl Experiment {
@@ -76,7 +96,21 @@ impl Experiment {
             seed: 1,
             backoff: None,
             draw_frames: None,
+            fading: None,
+            own_channel: None,
+            standard: None,
         }
+    }
+
+    pub(super) fn size(&self) -> FrameSize {
+        FrameSize::of(&self.mode, self.standard.as_ref())
+    }
+
+    /// Whether the errors of a frame's symbols are independent of each other.
+    pub(super) fn has_independent_symbols(&self) -> bool {
+        self.synchronisation == Synchronisation::Ideal
+            && self.fading.is_none()
+            && self.own_channel.is_none()
     }
 
     /// The frames that are simulated together. With real synchronisation they are one
@@ -84,6 +118,7 @@ impl Experiment {
     pub(crate) fn batch_frames(&self) -> u64 {
         let length = self.mode.length();
         match self.synchronisation {
+            _ if self.standard.is_some() => crate::ldpc::FRAMES as u64,
             Synchronisation::Ideal => (IDEAL_BATCH_SYMBOLS / length.symbols() as u64).max(1),
             Synchronisation::Real(..) => self.counted_draw().unwrap_or(draws::longest(length)),
         }
@@ -97,9 +132,14 @@ impl Experiment {
     /// Symbol errors are counted in the frames before this one.
     pub(crate) fn ser_frames(&self) -> u64 {
         let length = self.mode.length();
-        let frames = (SER_SYMBOLS / length.symbols()) as u64;
+        let frames = (SER_SYMBOLS as u64 / self.size().symbols).max(1);
         match self.counted_draw() {
-            _ if !self.mode.is_coded() => u64::MAX,
+            _ if !self.mode.is_coded() && self.standard.is_none() => u64::MAX,
+            None if !self.has_independent_symbols()
+                && self.synchronisation == Synchronisation::Ideal =>
+            {
+                frames.max(SER_DRAWS)
+            }
             // Files of versions 1 and 2 have the longest draws, and count no further.
             Some(draw) if draw < draws::longest(length) => frames.max(SER_DRAWS * draw),
             _ => frames,
@@ -110,7 +150,10 @@ impl Experiment {
     pub(super) fn run_batch(&self, batch: u64, decoder: &mut Decoder) -> Result<Vec<Event>> {
         let frames = batch * self.batch_frames()..(batch + 1) * self.batch_frames();
         let mut events = match &self.synchronisation {
-            Synchronisation::Ideal => frames.map(|frame| self.ideal(frame, decoder)).collect(),
+            Synchronisation::Ideal => match &self.standard {
+                Some(code) => self.standard(code, frames)?,
+                None => frames.map(|frame| self.ideal(frame, decoder)).collect::<Result<_>>()?,
+            },
             Synchronisation::Real(impairments, pilots) => {
                 super::air::simulate(self, impairments, *pilots, frames)?
             }
@@ -119,25 +162,8 @@ impl Experiment {
         Ok(events)
     }
 
-    fn ideal(&self, frame: u64, decoder: &mut Decoder) -> Event {
-        let codec = self.mode.codec();
-        let mut rng = noise::seeded(self.seed, frame);
-        let block = codec.random_block(rng.random());
-        let labels = codec.encode(&block, codec.shape(&block));
-        let mut symbols = codec.map(&labels);
-        noise::add(&mut symbols, from_db(-self.snr_db), &mut rng);
-        let symbols = Planar::from_samples(&symbols);
-        let mut decoding = Decoding::new(codec);
-        decoder.finish(
-            codec,
-            &symbols,
-            Effort { list: self.list, to_the_end: true },
-            &mut decoding,
-        );
-        self.judge(frame, &block, &labels, &decoding.unshape(codec), &symbols)
-    }
-
-    /// Compares what came out of a frame with the block and labels that went in.
+    /// Compares what came out of a frame with the block and labels that went in. Without
+    /// `variances`, every symbol has that of the Es/N0.
     pub(super) fn judge(
         &self,
         frame: u64,
@@ -145,6 +171,7 @@ impl Experiment {
         labels: &[u16],
         block: &[u8],
         symbols: &Planar,
+        variances: &[f32],
     ) -> Event {
         Event {
             frame,
@@ -154,7 +181,7 @@ impl Experiment {
                 &block[self.mode.header_bytes()..],
             ),
             symbol_errors: if frame < self.ser_frames() {
-                vectorised!(self.symbol_errors(labels, symbols))
+                vectorised!(self.symbol_errors(labels, symbols, variances))
             } else {
                 0
             },
@@ -163,28 +190,32 @@ impl Experiment {
 
     /// The symbols for which another point is likelier than the one sent, prior included.
     #[inline(always)]
-    fn symbol_errors(&self, labels: &[u16], symbols: &Planar) -> u64 {
+    fn symbol_errors(&self, labels: &[u16], symbols: &Planar, variances: &[f32]) -> u64 {
         let codec = self.mode.codec();
         let noise_power = from_db(-self.snr_db);
         let points: Vec<(Complex32, f32)> = (0..)
             .zip(codec.constellation().pmf())
             .map(|(label, p)| (codec.point(label), (-noise_power * p.ln()) as f32))
             .collect();
-        let cost = |(x, penalty): (Complex32, f32), re: f32, im: f32| {
-            (re - x.re) * (re - x.re) + (im - x.im) * (im - x.im) + penalty
+        let cost = |(x, penalty): (Complex32, f32), re: f32, im: f32, weight: f32| {
+            ((re - x.re) * (re - x.re) + (im - x.im) * (im - x.im)) * weight + penalty
         };
+        let weight = |at: usize| variances.get(at).map_or(1.0, |own| noise_power as f32 / own);
         let mut errors = 0;
         let vectors =
             symbols.re.as_chunks::<LANES>().0.iter().zip(symbols.im.as_chunks::<LANES>().0);
-        for ((re, im), labels) in vectors.zip(labels.chunks_exact(LANES)) {
+        for (at, ((re, im), labels)) in vectors.zip(labels.chunks_exact(LANES)).enumerate() {
+            let weights: [f32; LANES] = std::array::from_fn(|i| weight(at * LANES + i));
             let mut least = [f32::INFINITY; LANES];
             for &point in &points {
                 for i in 0..LANES {
-                    least[i] = simd::min(cost(point, re[i], im[i]), least[i]);
+                    least[i] = simd::min(cost(point, re[i], im[i], weights[i]), least[i]);
                 }
             }
             errors += (0..LANES)
-                .filter(|&i| least[i] < cost(points[usize::from(labels[i])], re[i], im[i]))
+                .filter(|&i| {
+                    least[i] < cost(points[usize::from(labels[i])], re[i], im[i], weights[i])
+                })
                 .count();
         }
         errors as u64

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::results::Point;
-use super::{Candidate, Counts, Setup};
+use super::{Candidate, Counts, Setup, StandardCode};
 use crate::analysis::gap_db;
 use crate::dsp::to_db;
 use crate::frame::{FrameLength, Pilots};
@@ -14,8 +14,12 @@ use crate::frame::{FrameLength, Pilots};
 pub struct OperatingPoint {
     /// The candidate's name.
     pub mode: String,
-    /// The frame length.
+    /// The run's frame length, which a standard's code does not follow.
+    #[serde(skip)]
     pub frame: FrameLength,
+    /// That length, or `standard`.
+    #[serde(rename = "frame")]
+    pub(crate) frame_name: String,
     /// `ideal` or `real`.
     pub sync: &'static str,
     /// Es/N0, or under a peak limit that peak over N0.
@@ -46,6 +50,12 @@ pub struct OperatingPoint {
     pub list: usize,
     /// What chose the data, the noise and the channel.
     pub seed: u64,
+    /// The code: `polar`, `none`, or a standard's word.
+    pub fec: String,
+    /// The data symbols in a frame.
+    pub frame_symbols: u64,
+    /// The most iterations, for a standard's code.
+    pub iterations: Option<usize>,
     /// The rate that Eb/N0 and the gap refer to.
     #[serde(skip)]
     pub counted_rate_bits: f64,
@@ -57,28 +67,36 @@ pub struct OperatingPoint {
 impl OperatingPoint {
     pub(super) fn new(setup: &Setup, candidate: &Candidate, snr_db: f64) -> Self {
         let mode = &candidate.mode;
-        let counted_rate_bits = setup.counted_rate_bits(mode);
-        let symbols = (8.0 * mode.payload_bytes() as f64 / counted_rate_bits).round() as usize;
+        let counted_rate_bits = setup.candidate_rate_bits(candidate);
+        let standard = candidate.subject.standard();
+        let size = candidate.size();
+        let symbols = (size.payload_bits as f64 / counted_rate_bits).round() as usize;
+        let own_code = if mode.is_coded() { "polar" } else { "none" };
+        let net_rate_bits = || mode.net_rate_bits(setup.pilots().unwrap_or_default());
         Self {
             mode: candidate.name.clone(),
             frame: mode.length(),
+            frame_name: standard.map_or(mode.length().to_string(), |_| "standard".into()),
             sync: setup.pilots().map_or("ideal", |_| "real"),
             snr_db,
             ebn0_db: ((snr_db - to_db(counted_rate_bits)) * 1e8).round() / 1e8,
-            bits_per_symbol: mode.rate_bits(),
-            net_bits_per_symbol: mode.net_rate_bits(setup.pilots().unwrap_or_default()),
+            bits_per_symbol: size.payload_bits as f64 / size.symbols as f64,
+            net_bits_per_symbol: standard.map_or_else(net_rate_bits, StandardCode::rate_bits),
             gap_db: gap_db(snr_db, counted_rate_bits).unwrap_or(f64::NAN),
             papr_db: mode.constellation().papr_db(),
             labels: candidate.labels.clone(),
             air: setup.air.version(),
-            spread: setup.air.is_spread(),
+            spread: setup.air.is_spread() && standard.is_none(),
             channel: setup.channel_words(),
             pilots: setup.pilots(),
             backoff: setup.backoff.map(|backoff| backoff.to_string()),
             list: setup.list,
             seed: setup.seed,
+            fec: standard.map_or(own_code.into(), StandardCode::fec),
+            frame_symbols: size.symbols,
+            iterations: standard.map(StandardCode::iterations),
             counted_rate_bits,
-            coded_symbols: mode.is_coded().then_some(symbols),
+            coded_symbols: candidate.is_coded().then_some(symbols),
         }
     }
 }
@@ -113,20 +131,26 @@ pub struct Measurement {
     pub ser_high: Option<f64>,
     /// Whether the point reached its limit of frames or of errors.
     pub complete: bool,
+    /// Under block fading that the receiver knows, the frame error rate that no code can go below.
+    pub outage: Option<f64>,
 }
 
 impl Measurement {
     pub(crate) fn new(setup: &Setup, candidate: &Candidate, point: Point) -> Self {
         let Point { snr_db, limits, mut record } = point;
         // A resumed run may hold more than is asked for now.
-        let experiment = setup.experiment(&candidate.mode, snr_db);
+        let experiment = setup.experiment(&candidate.subject, &candidate.mode, snr_db);
         record.draw_frames = experiment.counted_draw();
         record.cut(limits);
         let counts = record.counts(&experiment);
         let intervals = record.intervals(&experiment);
         let if_checked = |rate: f64| (counts.symbols > 0).then_some(rate);
+        let at = OperatingPoint::new(setup, candidate, snr_db);
+        let slow = setup.fading.filter(|fading| !fading.is_fast());
+        let outage = slow.map(|fading| fading.outage(at.frame_symbols as usize));
         Self {
-            at: OperatingPoint::new(setup, candidate, snr_db),
+            outage: outage.map(|outage| outage.probability(snr_db, at.counted_rate_bits)),
+            at,
             counts,
             fer: counts.frame_errors as f64 / counts.frames as f64,
             fer_low: intervals.fer.0,

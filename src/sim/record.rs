@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Experiment, Synchronisation};
+use super::Experiment;
 use crate::analysis::{binomial_interval, burst_interval, draw_interval};
 use crate::{Error, Result};
 
@@ -167,9 +167,9 @@ impl Record {
             frames,
             frame_errors: self.frame_errors,
             missed_frames: missed().count() as u64,
-            bits: frames * 8 * experiment.mode.payload_bytes() as u64,
+            bits: frames * experiment.size().payload_bits,
             bit_errors: self.events.iter().map(|event| event.bit_errors).sum(),
-            symbols: checked * experiment.mode.length().symbols() as u64,
+            symbols: checked * experiment.size().symbols,
             symbol_errors: self.events.iter().map(|event| event.symbol_errors).sum(),
             draws: frames.div_ceil(draw_frames),
             failed_draws: self.failed_draws(draw_frames).count() as u64,
@@ -234,11 +234,11 @@ impl Record {
         }
         let counts = self.counts(experiment);
         let events = self.events.iter();
-        let ser = if experiment.synchronisation == Synchronisation::Ideal {
+        let ser = if experiment.has_independent_symbols() {
             binomial_interval(counts.symbol_errors, counts.symbols)
         } else {
-            // The symbols of a frame share its errors of synchronisation.
-            let frames = counts.symbols / experiment.mode.length().symbols() as u64;
+            // The symbols of a frame share its fading, or its errors of synchronisation.
+            let frames = counts.symbols / experiment.size().symbols;
             burst_interval(events.clone().map(|event| event.symbol_errors), frames, counts.symbols)
         };
         Intervals {
@@ -261,13 +261,13 @@ impl Record {
 
     /// Whether a record that was read from a file could have come from this experiment.
     pub(crate) fn is_possible(&self, experiment: &Experiment) -> bool {
-        let mode = &experiment.mode;
+        let size = experiment.size();
         let Shard { index, count } = self.shard;
         let fits = |event: &Event| {
             event.frame < self.next_frame
                 && event.frame / experiment.batch_frames() % count == index
-                && event.bit_errors <= 8 * mode.payload_bytes() as u64
-                && event.symbol_errors <= mode.length().symbols() as u64
+                && event.bit_errors <= size.payload_bits
+                && event.symbol_errors <= size.symbols
         };
         index < count
             && count <= Shard::MAX_COUNT

@@ -11,7 +11,7 @@ use crate::{Error, Result};
 
 const FORMAT: &str = "gam-ber";
 /// A run with only the settings of an earlier version is still written as that.
-const VERSION: u64 = 3;
+const VERSION: u64 = 4;
 /// Room for ten million frame errors.
 const MAX_FILE_BYTES: u64 = 1 << 30;
 const MAX_CURVES: usize = 1000;
@@ -47,6 +47,9 @@ impl Results {
 
     /// The point for a subject at an Es/N0, which is added if it is new.
     pub fn point(&mut self, subject: &Subject, snr_db: f64, limits: Limits) -> &mut Point {
+        if subject.standard().is_some() {
+            self.version = self.version.max(4);
+        }
         let curve = find_or_add(
             &mut self.curves,
             |curve| curve.subject == *subject,
@@ -120,6 +123,28 @@ impl Results {
         Ok(whole)
     }
 
+    /// Each run among these files, merged from its shards, in the order of their first files.
+    pub fn runs(files: Vec<(String, Self)>) -> Result<Vec<Self>> {
+        if let Ok(whole) = Self::merge(&files) {
+            return Ok(vec![whole]);
+        }
+        let mut runs: Vec<Vec<(String, Self)>> = Vec::new();
+        for (name, results) in files {
+            match runs.iter_mut().find(|run| run[0].1.is_of_the_run_of(&results)) {
+                Some(run) => run.push((name, results)),
+                None => runs.push(vec![(name, results)]),
+            }
+        }
+        runs.iter().map(|shards| Self::merge(shards)).collect()
+    }
+
+    fn is_of_the_run_of(&self, other: &Self) -> bool {
+        let subjects = self.curves.iter().map(|curve| &curve.subject);
+        self.setup.difference(&other.setup).is_none()
+            && self.shard.count == other.shard.count
+            && subjects.eq(other.curves.iter().map(|curve| &curve.subject))
+    }
+
     fn record(&self, subject: &Subject, snr_db: f64) -> Option<&Record> {
         let curve = self.curves.iter().find(|curve| curve.subject == *subject)?;
         curve.points.iter().find(|point| point.snr_db == snr_db).map(|point| &point.record)
@@ -190,7 +215,7 @@ impl Results {
                     && (1..=Limits::MAX_FRAMES).contains(&limits.frames)
                     && limits.errors > 0
                     && record.shard == self.shard
-                    && record.is_possible(&self.setup.experiment(&mode, *snr_db))
+                    && record.is_possible(&self.setup.experiment(&curve.subject, &mode, *snr_db))
             });
         }
         Ok(is_possible)

@@ -2,11 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Experiment, Synchronisation, draws};
+use super::experiment::FrameSize;
+use super::{Experiment, Fading, OwnChannel, StandardCode, Synchronisation, draws};
 use crate::Result;
 use crate::analysis::fully_named;
 use crate::channel::Impairments;
-use crate::constellation::Design;
+use crate::constellation::{Design, Labelling};
 use crate::error::{RunSetting, require};
 use crate::frame::{AirFormat, FrameLength, Mode, Pilots};
 use crate::phy::Backoff;
@@ -26,7 +27,7 @@ pub struct Setup {
     pub uses_spiral: bool,
     /// Chooses the data, the noise and the channel.
     pub seed: u64,
-    /// The air format. Spreading changes nothing under ideal synchronisation.
+    /// The air format. Under ideal synchronisation, spreading matters only with fading.
     #[serde(default)]
     pub air: AirFormat,
     /// With real synchronisation, the transmitter's back-off, or no clipping.
@@ -35,6 +36,12 @@ pub struct Setup {
     /// With real synchronisation, the frames in one draw of the channel, or as the channel needs.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub draw_frames: Option<u64>,
+    /// With ideal synchronisation, fading that the receiver knows.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fading: Option<Fading>,
+    /// A channel in place of the noise. No result file can hold it.
+    #[serde(skip)]
+    pub own_channel: Option<OwnChannel>,
 }
 
 mod as_text {
@@ -64,6 +71,8 @@ impl Setup {
             air,
             backoff: None,
             draw_frames: None,
+            fading: None,
+            own_channel: None,
         }
     }
 
@@ -77,6 +86,11 @@ impl Setup {
         require!(
             self.backoff.is_none() || self.impairments().is_some(),
             "a back-off acts on the pulses, so it needs real synchronisation"
+        );
+        require!(
+            self.fading.is_none() || self.impairments().is_none() && self.own_channel.is_none(),
+            "fading that the receiver knows needs ideal synchronisation and no other channel; the \
+             whole receiver meets fading through a Rician K or a delay line"
         );
         if let Some(frames) = self.draw_frames {
             let most = draws::longest(self.frame);
@@ -102,7 +116,12 @@ impl Setup {
 
     /// The channel in words.
     pub(crate) fn channel_words(&self) -> String {
-        self.impairments().cloned().unwrap_or_default().words()
+        let words = self.impairments().cloned().unwrap_or_default().words();
+        match self.fading {
+            Some(fading) => format!("{words} --fading {fading}"),
+            None if self.own_channel.is_some() => format!("{words} and a function"),
+            None => words,
+        }
     }
 
     /// The channel, under real synchronisation.
@@ -126,7 +145,22 @@ impl Setup {
         self.pilots().map_or(mode.rate_bits(), |pilots| mode.net_rate_bits(pilots))
     }
 
-    pub(crate) fn experiment(&self, mode: &Mode, snr_db: f64) -> Experiment {
+    /// The same for a candidate, which may have a standard's code.
+    pub fn candidate_rate_bits(&self, candidate: &Candidate) -> f64 {
+        let of_mode = || self.counted_rate_bits(&candidate.mode);
+        candidate.subject.standard().map_or_else(of_mode, StandardCode::rate_bits)
+    }
+
+    /// Fails if the subject cannot be measured under these conditions.
+    pub(super) fn admit(&self, subject: &Subject) -> Result<()> {
+        require!(
+            subject.standard().is_none() || self.impairments().is_none(),
+            "the standards' codes are simulated on symbols, so they need ideal synchronisation"
+        );
+        Ok(())
+    }
+
+    pub(crate) fn experiment(&self, subject: &Subject, mode: &Mode, snr_db: f64) -> Experiment {
         let Self { synchronisation, list, uses_spiral, seed, backoff, draw_frames, .. } =
             self.clone();
         Experiment {
@@ -138,6 +172,9 @@ impl Setup {
             seed,
             backoff,
             draw_frames,
+            fading: self.fading,
+            own_channel: self.own_channel.clone(),
+            standard: subject.standard().cloned(),
         }
     }
 
@@ -147,6 +184,7 @@ impl Setup {
             (self.frame != other.frame, RunSetting::Frame),
             (self.air != other.air, RunSetting::AirFormat),
             (self.synchronisation != other.synchronisation, RunSetting::Synchronisation),
+            (self.fading != other.fading, RunSetting::Fading),
             (self.backoff != other.backoff, RunSetting::Backoff),
             (self.list != other.list, RunSetting::List),
             (self.uses_spiral != other.uses_spiral, RunSetting::Spiral),
@@ -160,6 +198,8 @@ impl Setup {
     /// miss nothing.
     pub(super) fn least_file_version(&self) -> u64 {
         match self.draw_frames {
+            _ if self.fading.is_some() => 4,
+            _ if self.impairments().is_some_and(Impairments::has_measured_parts) => 4,
             Some(_) => 3,
             None if self.air != AirFormat::V1 || self.backoff.is_some() => 2,
             None => 1,
@@ -181,20 +221,40 @@ pub enum Subject {
         /// The code's rate, or else no code.
         rate: Option<f64>,
     },
+    /// A design under another system's code.
+    Standard(StandardCode),
 }
 
 impl Subject {
-    /// Its mode in this run.
+    /// Its mode in this run. Under a standard's code that is the bare design, uncoded.
     pub fn mode(&self, setup: &Setup) -> Result<Mode> {
+        setup.admit(self)?;
         let Setup { frame, air, .. } = *setup;
         match self {
             Self::Mode(name) => Mode::named_in(name, frame, air),
+            Self::Standard(code) => Mode::uncoded_in(code.design(), frame, air),
             Self::Design { text, rate: Some(rate) } => {
                 Mode::coded_in(&Design::parse(text)?, *rate, frame, air)
             }
             Self::Design { text, rate: None } => {
                 Mode::uncoded_in(&Design::parse(text)?, frame, air)
             }
+        }
+    }
+
+    pub(crate) fn standard(&self) -> Option<&StandardCode> {
+        if let Self::Standard(code) = self { Some(code) } else { None }
+    }
+
+    /// How its bits map to points.
+    fn labels(&self, mode: &Mode) -> String {
+        let is_searched =
+            |text| Design::parse(text).is_ok_and(|d| d.labelling() == Labelling::Searched);
+        match self {
+            Self::Standard(code) => code.design().labelling().to_string(),
+            _ if mode.codec().fair_levels() == 0 => "matcher".into(),
+            Self::Design { text, .. } if is_searched(text) => Labelling::Searched.to_string(),
+            _ => mode.constellation().labelling().to_string(),
         }
     }
 
@@ -212,7 +272,9 @@ impl Subject {
 
     /// The name of its mode, with a design's present name in it.
     fn name(&self, mode: &Mode) -> String {
-        let Self::Design { text, .. } = self else { return mode.name().into() };
+        let Self::Design { text, .. } = self else {
+            return self.standard().map_or(mode.name().into(), StandardCode::name);
+        };
         match (Design::parse(text), mode.name().rsplit_once('@')) {
             (Ok(design), Some((_, rate))) => format!("{}@{rate}", design.name()),
             _ => mode.name().into(),
@@ -241,12 +303,21 @@ pub struct Candidate {
     pub mode: Mode,
     /// Its name in tables and legends.
     pub name: String,
-    /// How bits map to points: a [`Labelling`](crate::constellation::Labelling), or `matcher`
+    /// How bits map to points: a [`Labelling`], or `matcher`
     /// where all of them pass through the distribution matcher.
     pub labels: String,
 }
 
 impl Candidate {
+    pub(super) fn size(&self) -> FrameSize {
+        FrameSize::of(&self.mode, self.subject.standard())
+    }
+
+    /// Whether it corrects errors.
+    pub(super) fn is_coded(&self) -> bool {
+        self.mode.is_coded() || self.subject.standard().is_some()
+    }
+
     /// Leaves out repeats, and numbers different designs that share a name.
     pub fn all(subjects: impl IntoIterator<Item = (Subject, Mode)>) -> Vec<Self> {
         let mut all: Vec<Self> = Vec::new();
@@ -262,10 +333,7 @@ impl Candidate {
                 namesakes => format!("{own} #{}", namesakes + 1),
             };
             names.push(own);
-            let labels = match mode.codec().fair_levels() {
-                0 => "matcher".into(),
-                _ => mode.constellation().labelling().to_string(),
-            };
+            let labels = subject.labels(&mode);
             all.push(Self { subject, mode, name, labels });
         }
         all

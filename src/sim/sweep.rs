@@ -8,11 +8,15 @@ use std::time::{Duration, Instant};
 use super::results::Results;
 use super::{Candidate, Counts, Crossing, Limits, Measurement, OperatingPoint, Setup, Shard};
 use crate::Result;
+use crate::analysis::{gap_db, snr_db_for_gmi};
 use crate::error::{MeasurementError, RunSetting, require};
 
 /// The most work that a killed run loses.
 const SAVE_INTERVAL: Duration = Duration::from_secs(10);
 const WATCH_INTERVAL: Duration = Duration::from_millis(50);
+
+/// About the least by which the standards' codes miss the GMI.
+const LDPC_GAP_DB: f64 = 0.6;
 
 /// What is spent on each point.
 #[derive(Clone, Copy, Debug)]
@@ -109,6 +113,10 @@ impl Sweep {
         );
         require!(errors > 0, "a point ends after 1 or more errors, not 0");
         require!((1..=4096).contains(&threads), "there are {threads} threads; give 1 to 4096");
+        require!(
+            path.is_none() || setup.own_channel.is_none(),
+            "a result file cannot tell one channel function from another, so leave it out"
+        );
         let has_chosen_draw = setup.draw_frames.is_some();
         let mut results = Results::new(setup, shard);
         if let Some(path) = path.filter(|path| path.metadata().is_ok_and(|file| file.len() > 0)) {
@@ -131,7 +139,10 @@ impl Sweep {
                     path.display()
                 );
             }
+            // The file has only the checksum of a recording of noise.
+            let setup = results.setup;
             results = kept;
+            results.setup = setup;
         }
         tracing::debug!("{:?}, {budget:?}, shard {shard}", results.setup);
         Ok(Self { results, path: path.map(Path::to_owned), budget, is_interrupted: false })
@@ -156,7 +167,8 @@ impl Sweep {
         require!(snr_db.abs() <= 300.0, "the SNR is {snr_db}; give -300 to 300 dB");
         let Budget { limits, seconds, threads } = self.budget;
         let subject = &candidate.subject;
-        let experiment = self.results.setup.experiment(&candidate.mode, snr_db);
+        self.results.setup.admit(subject)?;
+        let experiment = self.results.setup.experiment(subject, &candidate.mode, snr_db);
         self.results.adopt(subject);
         let mut record = self.results.point(subject, snr_db, limits).record.clone();
         let share = record.shard.share_of(limits);
@@ -209,10 +221,13 @@ impl Sweep {
             (1e-9..=0.9).contains(&target_fer),
             "the target is {target_fer}; give 1e-9 to 0.9"
         );
-        let mode = &candidate.mode;
-        let is_gentle = mode.length() == crate::frame::FrameLength::Short || !mode.is_coded();
-        let step_db = if is_gentle { 0.1 } else { 0.05 };
-        let start_db = (mode.threshold_db() / step_db).round() * step_db;
+        let is_gentle = candidate.size().symbols <= 1024 || !candidate.is_coded();
+        let step_db = match self.results.setup.fading {
+            Some(fading) if !fading.is_fast() => 0.5,
+            _ if is_gentle => 0.1,
+            _ => 0.05,
+        };
+        let start_db = (self.guess_db(candidate, target_fer)? / step_db).round() * step_db;
         let mut points = Vec::new();
         let snr_db = super::find_threshold(target_fer, start_db, step_db, |snr_db| {
             let point = self.measure(candidate, snr_db, watch)?;
@@ -230,6 +245,19 @@ impl Sweep {
             target_fer,
             points,
         })
+    }
+
+    /// Where a search starts. A point that fails ends soon, so it is better too low than too high.
+    fn guess_db(&self, candidate: &Candidate, target_fer: f64) -> Result<f64> {
+        let rate_bits = self.results.setup.candidate_rate_bits(candidate);
+        let unfaded_db = match candidate.subject.standard() {
+            Some(code) => snr_db_for_gmi(code.design().constellation(), rate_bits)? + LDPC_GAP_DB,
+            None => candidate.mode.threshold_db(),
+        };
+        let Some(fading) = self.results.setup.fading else { return Ok(unfaded_db) };
+        let outage_db =
+            fading.outage(candidate.size().symbols as usize).snr_db(target_fer, rate_bits);
+        Ok(outage_db + gap_db(unfaded_db, rate_bits).unwrap_or(0.0))
     }
 
     /// Fails if the run was interrupted.

@@ -14,6 +14,11 @@ use pulp::x86::{V3, V4};
 /// The floats in the widest vector.
 pub const LANES: usize = 16;
 
+/// A vector on a cache line of its own.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+pub struct Lanes(pub [f32; LANES]);
+
 /// Evaluates an expression in code compiled for the best instruction set of this CPU.
 ///
 /// Each use has functions of its own, so a profile names a kernel after its caller: `Mixer::shift::avx2`.

@@ -4,6 +4,7 @@ mod ber;
 mod causes;
 #[path = "../common/mod.rs"]
 mod common;
+mod comparing;
 mod design;
 mod faults;
 mod instruments;

@@ -83,3 +83,13 @@ fn results_of_version_3_show_their_counts() {
     let row = &json(fixtures(), "merge results-v3.json")[0];
     assert_eq!([&row["frames"], &row["draws"], &row["failed_draws"]], [8, 2, 2]);
 }
+
+#[test]
+fn results_of_version_4_show_their_counts() {
+    let row = &json(fixtures(), "merge results-v4.json")[0];
+    assert_eq!([&row["frames"], &row["frame_errors"], &row["bits"]], [32, 12, 3200]);
+    assert_eq!([&row["fec"], &row["channel"]], ["nr:100:200", "awgn --fading block:4:3"]);
+    let row = &json(fixtures(), "merge results-v4-channel.json")[0];
+    assert_eq!(row["bit_errors"], 4138);
+    assert!(row["channel"].as_str().unwrap().contains("--noise-file n.cu8 --phase-mask 1000:-90"));
+}

@@ -34,10 +34,13 @@ fn design(error: &DesignError) -> String {
 
 fn measurement(error: &MeasurementError) -> String {
     match error {
-        MeasurementError::OtherRun { setting, .. }
-        | MeasurementError::DifferentRuns { setting, .. } => {
+        MeasurementError::OtherRun { setting, .. } => {
             format!("it was made with another {}", option(*setting))
         }
+        MeasurementError::DifferentRuns { setting, .. } => format!(
+            "it was made with another {}; --plot without --results draws them side by side",
+            option(*setting)
+        ),
         MeasurementError::Threads { .. } => "lower --threads".into(),
         MeasurementError::TooFewFrames => "raise --time".into(),
         MeasurementError::Interrupted { path: Some(path) } => {
@@ -57,6 +60,7 @@ fn option(setting: RunSetting) -> &'static str {
         RunSetting::Backoff => "--backoff",
         RunSetting::List => "--list",
         RunSetting::Spiral => "--pilots-only",
+        RunSetting::Fading => "--fading",
         RunSetting::Seed => "--seed",
         RunSetting::Shard => "--shard",
         RunSetting::DrawFrames => "--draw-frames (release 0.1 drew 524288 symbols' worth)",

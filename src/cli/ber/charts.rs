@@ -1,5 +1,6 @@
 //! Error rates against SNR, and rates against thresholds, each beside Shannon's limit.
 
+use super::style::{Show, Style};
 use crate::analysis::{
     capacity_bits, gap_db, normal_approximation_fer, normal_approximation_snr_db,
 };
@@ -17,15 +18,20 @@ pub fn family(mode: &str) -> &str {
     mode.split_once('-').filter(|_| !mode.contains('@')).map_or(mode, |(family, _)| family)
 }
 
-fn conditions(setup: &Setup) -> String {
+fn conditions<'a>(setup: &Setup, mut points: impl Iterator<Item = &'a OperatingPoint>) -> String {
     let sync = setup.pilots().map_or("ideal synchronisation", |_| "whole receiver");
+    if points.any(|at| at.iterations.is_some()) {
+        return sync.into();
+    }
     format!("{} frames, {sync}", setup.frame)
 }
 
 /// The air format, each labelling with the families that have it, and the channel.
 fn note<'a>(setup: &Setup, points: impl Iterator<Item = &'a OperatingPoint>) -> String {
     let mut groups = std::collections::BTreeMap::<&str, Vec<&str>>::new();
+    let mut has_own_code = false;
     for at in points {
+        has_own_code |= at.iterations.is_none();
         let families = groups.entry(&at.labels).or_default();
         if !families.contains(&family(&at.mode)) {
             families.push(family(&at.mode));
@@ -37,9 +43,10 @@ fn note<'a>(setup: &Setup, points: impl Iterator<Item = &'a OperatingPoint>) -> 
     };
     let backoff = setup.backoff.map(|backoff| format!("; back-off {backoff}")).unwrap_or_default();
     let channel = setup.impairments().map(|channel| format!("; channel {}", channel.words()));
+    let channel = channel.or(setup.fading.map(|fading| format!("; fading {fading}")));
+    let air = if has_own_code { format!("Air {}{backoff}; ", setup.air) } else { String::new() };
     format!(
-        "Air {}{backoff}; {}{}",
-        setup.air,
+        "{air}{}{}",
         groups.iter().map(describe).collect::<Vec<_>>().join("; "),
         channel.unwrap_or_default()
     )
@@ -55,60 +62,125 @@ fn snr_axis(setup: &Setup, per_bit: bool) -> &'static str {
     }
 }
 
-/// FER as solid lines and BER as dashed ones. A point without errors shows its FER's upper bound.
-pub fn error_rates(setup: &Setup, rows: &[Measurement], per_bit: bool) -> Chart {
-    let x = |at: &OperatingPoint| if per_bit { at.ebn0_db } else { at.snr_db };
-    let title = format!("Error rates: {}", conditions(setup));
-    let mut chart = Chart::new(title, snr_axis(setup, per_bit), "Error rate")
-        .log_y()
-        .note(note(setup, rows.iter().map(|row| &row.at)));
-    let least_fer = rows.iter().map(|row| row.fer_high.min(0.1)).fold(0.1, f64::min) / 10.0;
-    let mut limits = Vec::new();
-    let mut approximations = Vec::new();
-    for (colour, curve) in rows.chunk_by(|a, b| a.at.mode == b.at.mode).enumerate() {
-        let first = &curve[0].at;
-        let (mut seen, unseen): (Vec<_>, Vec<_>) =
-            curve.iter().partition(|row| row.counts.frame_errors > 0);
-        seen.sort_by(|a, b| a.at.snr_db.total_cmp(&b.at.snr_db));
-        let line = |name: &str, rate: fn(&Measurement) -> [f64; 3]| {
-            Series::line(
-                format!("{} {name}", first.mode),
-                seen.iter().map(|row| (x(&row.at), rate(row)[0])),
-            )
-            .error_bars(seen.iter().map(|row| (rate(row)[1], rate(row)[2])))
-            .colour(colour)
-        };
-        if !seen.is_empty() {
-            chart = chart
-                .series(line("FER", |row| [row.fer, row.fer_low, row.fer_high]).with_dots())
-                .series(line("BER", |row| [row.ber, row.ber_low, row.ber_high]).dashed());
-        }
-        if !unseen.is_empty() {
-            let bounds = unseen.iter().map(|row| (x(&row.at), row.fer_high));
-            chart = chart.series(
-                Series::upper_bounds(
-                    format!("{}, no errors: 95% bound on FER", first.mode),
-                    bounds,
-                )
-                .colour(colour),
-            );
-        }
-        let rate = format!("{:.2}", first.counted_rate_bits);
-        if !limits.contains(&rate) && first.gap_db.is_finite() {
-            chart = chart.marker(x(first) - first.gap_db, format!("Shannon's limit, {rate} bit"));
-            limits.push(rate.clone());
-        }
-        if let Some(symbols) = first.coded_symbols.filter(|_| !approximations.contains(&rate)) {
-            let name = if approximations.is_empty() { "Normal approximation, FER" } else { "" };
-            let best = best_code(first.counted_rate_bits, symbols, least_fer);
-            let offset_db = x(first) - first.snr_db;
-            chart = chart.series(
-                Series::line(name, best.map(|(db, fer)| (db + offset_db, fer))).reference(),
-            );
-            approximations.push(rate);
-        }
+/// One run's measurements, curve after curve.
+pub struct Run<'a> {
+    pub setup: &'a Setup,
+    pub rows: &'a [Measurement],
+}
+
+/// Each curve with one entry in the legend, beside the limits for its rate.
+pub fn error_rates(runs: &[Run], style: &Style) -> Chart {
+    let first = &runs[0];
+    let rows = || runs.iter().flat_map(|run| run.rows);
+    let (what, axis) = match style.show {
+        Show::Fer => ("Frame error rate", "FER"),
+        Show::Ber => ("Bit error rate", "BER"),
+        Show::Both => ("Error rates", "FER (solid) and BER (dashed)"),
+    };
+    let has_other_axis = |run: &Run| snr_axis(run.setup, false) != snr_axis(first.setup, false);
+    let mut x_label = snr_axis(first.setup, style.per_bit).to_owned();
+    if runs.iter().any(has_other_axis) {
+        x_label =
+            format!("{}, of the peak under a peak limit", x_label.trim_start_matches("Peak "));
     }
-    chart
+    let points = || rows().map(|row| &row.at);
+    let mut chart = match runs {
+        [run] => Chart::new(format!("{what}: {}", conditions(run.setup, points())), x_label, axis)
+            .note(note(run.setup, points())),
+        _ => Chart::new(what, x_label, axis),
+    };
+    let least_fer = rows().map(|row| row.fer_high.min(0.1)).fold(0.1, f64::min) / 10.0;
+    let curves = runs.iter().flat_map(|run| {
+        run.rows.chunk_by(|a, b| a.at.mode == b.at.mode).map(|rows| Run { setup: run.setup, rows })
+    });
+    for (colour, curve) in curves.clone().enumerate() {
+        chart = measured(curve.rows, style)
+            .map(|series| series.colour(colour))
+            .fold(chart, Chart::series);
+    }
+    let mut limits = Limits { style, least_fer, drawn: Vec::new() };
+    style.titled(curves.fold(chart.log_y(), |chart, curve| limits.add(chart, &curve)))
+}
+
+fn x(at: &OperatingPoint, style: &Style) -> f64 {
+    if style.per_bit { at.ebn0_db } else { at.snr_db }
+}
+
+/// A curve's lines. A point without errors shows its upper bound.
+fn measured(rows: &[Measurement], style: &Style) -> impl Iterator<Item = Series> {
+    type Rate = fn(&Measurement) -> [f64; 3];
+    let fer: Rate = |row| [row.fer, row.fer_low, row.fer_high];
+    let ber: Rate = |row| [row.ber, row.ber_low, row.ber_high];
+    let main = if style.show == Show::Ber { ber } else { fer };
+    let (mut seen, unseen): (Vec<_>, Vec<_>) = rows.iter().partition(|row| main(row)[0] > 0.0);
+    seen.sort_by(|a, b| a.at.snr_db.total_cmp(&b.at.snr_db));
+    let line = |name: &str, rate: Rate| {
+        Series::line(name, seen.iter().map(|row| (x(&row.at, style), rate(row)[0])))
+            .error_bars(seen.iter().map(|row| (rate(row)[1], rate(row)[2])))
+    };
+    let name = &*style.name(&rows[0].at.mode);
+    let bounds = unseen.iter().map(|row| (x(&row.at, style), main(row)[2]));
+    let all = [
+        (!seen.is_empty()).then(|| line(name, main).with_dots()),
+        (style.show == Show::Both).then(|| line("", ber).dashed()),
+        Some(Series::upper_bounds(if seen.is_empty() { name } else { "" }, bounds)),
+    ];
+    all.into_iter().flatten()
+}
+
+/// Draws each limit once, and names each kind of them once.
+struct Limits<'a> {
+    style: &'a Style<'a>,
+    least_fer: f64,
+    drawn: Vec<String>,
+}
+
+impl Limits<'_> {
+    fn is_new(&mut self, what: String) -> bool {
+        let is_new = !self.drawn.contains(&what);
+        self.drawn.push(what);
+        is_new
+    }
+
+    fn line(&mut self, name: &str, points: impl Iterator<Item = (f64, f64)>) -> Series {
+        Series::line(if self.is_new(name.into()) { name } else { "" }, points).reference()
+    }
+
+    fn add(&mut self, mut chart: Chart, curve: &Run) -> Chart {
+        let at = &curve.rows[0].at;
+        let rate_bits = at.counted_rate_bits;
+        let offset_db = x(at, self.style) - at.snr_db;
+        let shows_fer = self.style.show != Show::Ber;
+        let Some(fading) = curve.setup.fading else {
+            let label = format!("Shannon's limit, {rate_bits:.2} bit");
+            if at.gap_db.is_finite() && self.is_new(label.clone()) {
+                chart = chart.marker(x(at, self.style) - at.gap_db, label);
+            }
+            let Some(symbols) = at.coded_symbols.filter(|_| shows_fer) else { return chart };
+            if !self.is_new(format!("{rate_bits:.2} in {symbols}")) {
+                return chart;
+            }
+            let best = best_code(rate_bits, symbols, self.least_fer);
+            let best = best.map(|(db, fer)| (db + offset_db, fer));
+            return chart.series(self.line("Normal approximation, FER", best));
+        };
+        if !self.is_new(format!("{rate_bits:.2} in {fading}")) {
+            return chart;
+        }
+        let outage = fading.outage(at.frame_symbols as usize);
+        if fading.is_fast() {
+            let label = format!("Ergodic capacity, {rate_bits:.2} bit");
+            return chart.marker(outage.snr_db(0.5, rate_bits) + offset_db, label);
+        }
+        if !shows_fer {
+            return chart;
+        }
+        let first_db = outage.snr_db(0.5, rate_bits);
+        let last_db = outage.snr_db(self.least_fer.max(outage.resolution()), rate_bits);
+        let snrs_db = (0..=20).map(|step| first_db + (last_db - first_db) * f64::from(step) / 20.0);
+        let bound = snrs_db.map(|db| (db + offset_db, outage.probability(db, rate_bits)));
+        chart.series(self.line("Outage bound, FER", bound).dashed())
+    }
 }
 
 /// The normal approximation's FER against SNR, from one half down to `least_fer`.
@@ -127,10 +199,16 @@ pub fn crossings(setup: &Setup, target_fer: f64, crossings: &[Crossing]) -> Char
         snr_db: at.snr_db,
         rate_bits: at.counted_rate_bits,
     });
-    let chart = thresholds(target_fer, &conditions(setup), places)
+    let chart = thresholds(target_fer, &conditions(setup, points.clone()), places)
         .x_label(snr_axis(setup, false))
         .note(note(setup, points.clone()));
     let best = |at: &OperatingPoint| {
+        if let Some(fading) = setup.fading {
+            let outage = fading.outage(at.frame_symbols as usize);
+            let probability = if fading.is_fast() { 0.5 } else { target_fer };
+            return (probability >= outage.resolution())
+                .then(|| (outage.snr_db(probability, at.counted_rate_bits), at.counted_rate_bits));
+        }
         Some((
             normal_approximation_snr_db(target_fer, at.counted_rate_bits, at.coded_symbols?),
             at.counted_rate_bits,
@@ -141,9 +219,12 @@ pub fn crossings(setup: &Setup, target_fer: f64, crossings: &[Crossing]) -> Char
     if best.is_empty() {
         chart
     } else {
-        chart.series(
-            Series::line("Normal approximation", best).reference().dashed().with_dot_radius(1.5),
-        )
+        let name = match setup.fading {
+            Some(fading) if fading.is_fast() => "Ergodic capacity",
+            Some(_) => "Outage bound",
+            None => "Normal approximation",
+        };
+        chart.series(Series::line(name, best).reference().dashed().with_dot_radius(1.5))
     }
 }
 

@@ -2,6 +2,7 @@
 
 pub mod charts;
 mod rows;
+pub mod style;
 
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
@@ -13,16 +14,20 @@ use super::scheme::{DEFAULT_MODE, Framing, load_design};
 use super::signals::Signals;
 use super::status::Status;
 use super::{impairments, sheet};
+use crate::analysis::{label_snr_db, with_searched_labels};
 use crate::blocks::Control;
 use crate::channel::Impairments;
-use crate::constellation::Design;
+use crate::constellation::{Design, Labelling};
 use crate::dsp::to_db;
 use crate::error::{MeasurementError, require};
 use crate::frame::{Mode, Pilots};
 use crate::iq::Paths;
 use crate::phy::Backoff;
 use crate::polar::DEFAULT_LIST;
-use crate::sim::{Budget, Candidate, Limits, Setup, Shard, Subject, Sweep, Synchronisation, Tally};
+use crate::sim::{
+    Budget, Candidate, Fading, Limits, Setup, Shard, StandardCode, Subject, Sweep, Synchronisation,
+    Tally,
+};
 use crate::{Error, Result};
 
 const EXAMPLES: &str = "\
@@ -32,6 +37,9 @@ Examples:
   gam ber --mode pb-5 --air 2 --sync real --backoff best --peak-limit full-scale --snr 22:24
   gam ber --mode all --target-fer 1e-2 --plot modes.svg
   gam ber --design qam:16 --fec none --labels gray --ebn0 4:12:2
+  gam ber --design qam:64,hr:64 --labels searched --fec nr:4096:6144 --snr 13:15:0.25
+  gam ber --design apsk:16 --fec dvbs2:normal:3/4 --target-fer 1e-2
+  gam ber --mode pb-3 --frame short --fading block:8 --snr 12:24:2 --plot fading.svg --show fer
   parallel gam ber --mode pb-5 --snr 16.2 --frames 1M --shard {}/8 --results {}.json ::: $(seq 8)
   gam merge ?.json";
 
@@ -53,7 +61,7 @@ pub struct Args {
     design: Vec<String>,
     #[command(flatten)]
     framing: Framing,
-    /// Label the QAM and PSK among the designs as textbooks do [default: as they are]
+    /// Give the designs other labels [default: as they are, but Gray under a standard's code]
     #[arg(long, ignore_case = true, requires = "design")]
     labels: Option<Labels>,
     /// Es/N0 in dB: 5, -2:10:0.5 or 3,6,9
@@ -68,6 +76,13 @@ pub struct Args {
     /// What lies between mapper and decoder
     #[arg(long, default_value = "ideal")]
     sync: Sync,
+    /// Fading that the ideal receiver knows: N Rayleigh blocks in a frame, or one for each symbol;
+    /// with K in dB it is Rician
+    #[arg(long, value_name = "block:N[:K]|symbol[:K]")]
+    fading: Option<Fading>,
+    /// The most layered iterations for a standard's code
+    #[arg(long, value_name = "N", default_value_t = StandardCode::DEFAULT_ITERATIONS, value_parser = size)]
+    iterations: usize,
     /// Put the mean power this far below full scale by clipping and filtering; `best` needs the
     /// least peak power [default: no clipping]
     #[arg(long, value_name = "DB|best")]
@@ -107,7 +122,11 @@ pub struct Args {
     #[command(flatten)]
     output: sheet::Args,
     #[command(flatten)]
+    style: style::Args,
+    #[command(flatten)]
     impairments: impairments::Args,
+    #[command(flatten)]
+    symbol_rate: impairments::SymbolRate,
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -124,11 +143,14 @@ impl Args {
         let mut budget = Budget::new(self.limits(&setup)?);
         budget.seconds = self.time;
         budget.threads = self.threads.map_or(budget.threads, |threads| threads as usize);
-        let candidates = self.candidates()?;
+        let candidates = self.candidates(&setup)?;
         self.output.check()?;
+        self.style.check(candidates.len(), self.target_fer.is_some())?;
         self.results.as_deref().map_or(Ok(()), check_folder)?;
         Paths::default()
             .reads(self.design_words())
+            .reads(self.framing.standard().and_then(StandardCode::alist_path))
+            .reads(self.impairments.files())
             .writes(&self.results)
             .writes(&self.output.plot)
             .prints()
@@ -161,7 +183,7 @@ impl Args {
     ) -> Result<()> {
         let mut plan = Vec::new();
         for candidate in candidates {
-            let offset_db = to_db(setup.counted_rate_bits(&candidate.mode));
+            let offset_db = to_db(setup.candidate_rate_bits(candidate));
             let from_ebn0 = self.ebn0.iter().flat_map(|range| &range.0).map(|db| db + offset_db);
             let levels = self.snr.iter().flat_map(|range| range.0.clone()).chain(from_ebn0);
             // Rounded, so that shards on other platforms agree on the point.
@@ -178,7 +200,9 @@ impl Args {
                 break;
             }
         }
-        sheet.finish(|rows| charts::error_rates(setup, rows, self.ebn0.is_some()))
+        let names = candidates.iter().map(|candidate| candidate.name.clone());
+        let style = self.style.style(names, self.ebn0.is_some());
+        sheet.finish(|rows| charts::error_rates(&[charts::Run { setup, rows }], &style))
     }
 
     fn search(
@@ -206,11 +230,13 @@ impl Args {
                 Err(error) => return Err(error),
             }
         }
-        sheet.finish(|crossings| charts::crossings(setup, target, crossings)).and(failure)
+        let chart =
+            |crossings: &[_]| self.style.titled(charts::crossings(setup, target, crossings));
+        sheet.finish(chart).and(failure)
     }
 
     fn setup(&self) -> Result<Setup> {
-        let impairments = self.impairments.impairments()?;
+        let impairments = self.impairments.at_symbol_rate(self.symbol_rate.symbol_rate)?;
         let Framing { frame, pilots, .. } = self.framing;
         require!(
             !self.pilots_only || self.sync == Sync::Real && pilots == Pilots::Sparse,
@@ -224,7 +250,8 @@ impl Args {
                     && self.backoff.is_none()
                     && self.draw_frames.is_none()
                     && pilots == Pilots::Sparse,
-                "ideal synchronisation has no channel but noise, and no pilots or back-off; add --sync real"
+                "ideal synchronisation has no channel but noise and --fading, and no pilots or \
+                 back-off; add --sync real"
             );
             Synchronisation::Ideal
         };
@@ -235,6 +262,7 @@ impl Args {
             seed: self.seed,
             backoff: self.backoff,
             draw_frames: self.draw_frames,
+            fading: self.fading,
             ..Setup::new(frame, self.framing.air()?)
         })
     }
@@ -266,8 +294,12 @@ impl Args {
 
     fn designs(&self) -> Result<Vec<Design>> {
         let designs = self.design_words().map(load_design).collect::<Result<Vec<_>>>()?;
-        if self.labels.is_none() {
-            return Ok(designs);
+        match self.labels {
+            None => return Ok(designs),
+            Some(Labels::Searched) => {
+                return designs.iter().map(|own| self.searched(own)).collect();
+            }
+            Some(Labels::Gray) => {}
         }
         let relabelled: Vec<_> = designs.iter().map(Design::with_gray_labels).collect();
         require!(
@@ -281,7 +313,22 @@ impl Args {
             .collect())
     }
 
-    fn candidates(&self) -> Result<Vec<Candidate>> {
+    /// The labels are searched for the code's rate. They have a seed of their own, so that runs
+    /// with other noise measure the same design.
+    fn searched(&self, design: &Design) -> Result<Design> {
+        let code =
+            self.framing.standard().map(|fec| self.standard_code(design, fec)).transpose()?;
+        let rate_bits = code.as_ref().map(StandardCode::rate_bits).or(self.framing.rate);
+        let design = code.as_ref().map_or(design, StandardCode::design);
+        Ok(with_searched_labels(design, label_snr_db(design.constellation(), rate_bits)?, 1))
+    }
+
+    fn standard_code(&self, design: &Design, fec: &str) -> Result<StandardCode> {
+        require!(self.framing.rate.is_none(), "{fec} sets the rate itself; leave --rate out");
+        StandardCode::new(design, fec, self.iterations)
+    }
+
+    fn candidates(&self, setup: &Setup) -> Result<Vec<Candidate>> {
         let default = (self.mode.is_empty() && self.design.is_empty()).then_some(DEFAULT_MODE);
         let mut subjects = Vec::new();
         for word in self.mode.iter().map(|word| word.trim()).chain(default) {
@@ -295,10 +342,32 @@ impl Args {
             }
         }
         for design in self.designs()? {
+            if let Some(fec) = self.framing.standard() {
+                let code = self.standard_code(&design, fec)?;
+                remark_on(&code);
+                let subject = Subject::Standard(code);
+                subjects.push((subject.clone(), subject.mode(setup)?));
+                continue;
+            }
             let subject = Subject::Design { text: design.to_string(), rate: self.framing.rate };
             subjects.push((subject, self.framing.mode_for(&design)?));
         }
         Ok(Candidate::all(subjects))
+    }
+}
+
+/// Says what would make a comparison unfair.
+fn remark_on(code: &StandardCode) {
+    let name = code.design().name();
+    if code.design().labelling() == Labelling::Index {
+        tracing::info!(
+            "{name} keeps its own labels; one binary code does better with --labels searched"
+        );
+    }
+    if code.bicm().is_shaped() {
+        tracing::info!(
+            "{name} is shaped by an ideal matcher, which loses no rate and spreads no error"
+        );
     }
 }
 

@@ -7,9 +7,14 @@ use crate::sim::{Crossing, Measurement, OperatingPoint};
 const FIRST_COLUMNS: &str =
     "mode,frame,sync,snr_db,ebn0_db,bits_per_symbol,net_bits_per_symbol,gap_db,papr_db";
 const LAST_COLUMNS: &str = "labels,air,spread,channel,pilots,backoff,list,seed";
+const CODE_COLUMNS: &str = "fec,frame_symbols,iterations";
+
+fn names(list: &str) -> Vec<String> {
+    list.split(',').map(String::from).collect()
+}
 
 fn columns(own: &str) -> Vec<String> {
-    [FIRST_COLUMNS, own, LAST_COLUMNS].join(",").split(',').map(String::from).collect()
+    names(&[FIRST_COLUMNS, own, LAST_COLUMNS].join(","))
 }
 
 fn cells(at: &OperatingPoint, own: impl IntoIterator<Item = (&'static str, String)>) -> Vec<Cell> {
@@ -30,7 +35,7 @@ impl Line for Measurement {
             "frames,frame_errors,missed_frames,fer,fer_low,fer_high,bits,bit_errors,ber,ber_low,\
              ber_high,symbols,symbol_errors,ser,ser_low,ser_high,complete",
         );
-        [columns, vec!["draws".into(), "failed_draws".into()]].concat()
+        [columns, names("draws,failed_draws"), names(CODE_COLUMNS), names("outage")].concat()
     }
 
     fn cells(&self) -> Vec<Cell> {
@@ -48,13 +53,14 @@ impl Line for Measurement {
             ("95% interval", interval(self.ber_low, self.ber_high)),
             ("uncoded SER", self.ser.map_or("-".into(), |ser| rate(ser, 2))),
         ];
-        cells(&self.at, own)
+        let outage = self.outage.map(|outage| ("outage", format!("{:>8}", rate(outage, 2))));
+        cells(&self.at, own.into_iter().chain(outage))
     }
 }
 
 impl Line for Crossing {
     fn columns(&self) -> Vec<String> {
-        columns("target_fer")
+        [columns("target_fer"), names(CODE_COLUMNS)].concat()
     }
 
     fn cells(&self) -> Vec<Cell> {

@@ -184,6 +184,16 @@ impl Chart {
         Self { x_label: label.into(), ..self }
     }
 
+    /// Renames the y axis.
+    pub(crate) fn y_label(self, label: impl Into<String>) -> Self {
+        Self { y_label: label.into(), ..self }
+    }
+
+    /// Gives it another title, and no small print.
+    pub(crate) fn retitled(self, title: impl Into<String>) -> Self {
+        Self { title: title.into(), note: String::new(), ..self }
+    }
+
     /// Makes the y axis logarithmic, over whole decades.
     pub fn log_y(self) -> Self {
         Self { log_y: true, ..self }
