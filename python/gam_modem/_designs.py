@@ -101,7 +101,7 @@ def design(
 ) -> Design:
     """Makes one of the paper's designs, or QAM or PSK, as `gam design` does.
 
-    `kind` is `disc`, `hr`, `pb`, `qam`, `psk`, `cross` or `apsk` (with its `code_rate`), or one that
+    `kind` is `disc`, `hr`, `pb`, `qam`, `psk`, `cross` or `apsk` (with a `code_rate`), or one that
     is optimised for `snr_db`: `g1`, `g2`, `p1`, `p2`, `gp1` or `cake`. `labels="gray"` relabels QAM
     and PSK, and `labels="searched"` any design, for the highest GMI at `snr_db` that `seed` finds.
     `start` is `--from`: a file, or a word such as `hr:64`, whose pmf or points are kept.
