@@ -10,8 +10,9 @@ use super::{Parcel, Stage};
 use crate::Result;
 use crate::coding::BitDemapper;
 use crate::error::require;
-use crate::phy::demodulator::{Demodulator, Progress};
+use crate::phy::demodulator::Demodulator;
 use crate::phy::finder::FrameFinder;
+use crate::phy::sequencer::Sequencer;
 use crate::phy::{Incoming, Monitor, Reception, RxSettings};
 use crate::sync::{BlindEstimator, Capture, FrontEnd, Synchroniser};
 
@@ -40,7 +41,7 @@ pub fn synchroniser(
     let mut synchroniser =
         Synchroniser::new(settings.waveform, settings.search, settings.designs.clone());
     let mut deriver = Deriver::new(monitor);
-    let parcel = parcels(settings);
+    let mut parcel = parcels(settings);
     let monitor = monitor.clone();
     let mut captures = Vec::new();
     Ok(Stage::new(PIECE, move |samples, ended, frames| {
@@ -50,7 +51,7 @@ pub fn synchroniser(
             synchroniser.finish(&mut captures);
         }
         monitor.refusals(synchroniser.refused.as_ref());
-        frames.extend(captures.drain(..).map(&parcel));
+        frames.extend(captures.drain(..).map(&mut parcel));
     }))
 }
 
@@ -62,7 +63,7 @@ pub fn frame_finder(
     settings.validate()?;
     let mut finder = FrameFinder::new(settings, monitor);
     let mut deriver = Deriver::new(monitor);
-    let parcel = parcels(settings);
+    let mut parcel = parcels(settings);
     let mut captures = Vec::new();
     Ok(Stage::new(PIECE, move |samples, ended, frames| {
         deriver.serve(&mut finder.synchroniser, ended, &mut captures);
@@ -70,19 +71,23 @@ pub fn frame_finder(
         if ended {
             finder.finish(&mut captures);
         }
-        frames.extend(captures.drain(..).map(&parcel));
+        frames.extend(captures.drain(..).map(&mut parcel));
     }))
 }
 
-fn parcels(settings: &RxSettings) -> impl Fn(Capture) -> Parcel<Incoming> + use<> {
+fn parcels(settings: &RxSettings) -> impl FnMut(Capture) -> Parcel<Incoming> + use<> {
     let settings = Arc::new(settings.clone());
-    move |capture| Parcel::new(Incoming(Progress::Found { capture, settings: settings.clone() }))
+    let mut sequencer = Sequencer::default();
+    move |capture| {
+        Parcel::new(Incoming { job: sequencer.admit(capture), settings: settings.clone() })
+    }
 }
 
 /// Equaliser, spiral recovery, demapper and decoder, which take turns on each frame.
 ///
 /// Connect one for each `lane` below [`threads`](RxSettings::threads), in a row. Each decodes its
-/// share of the frames and passes the others on, so they work at once and the order is kept.
+/// share of the frames and passes the others on, so they work at once and the order is kept. What is
+/// decoded does not depend on their number.
 pub fn decoder(
     settings: &RxSettings,
     monitor: &Monitor,
@@ -92,29 +97,22 @@ pub fn decoder(
     let mut demodulator = Demodulator::new(settings, monitor);
     let lanes = settings.threads;
     require!(lane < lanes, "there is no lane {lane} among {lanes} threads");
-    Ok(each(move |Incoming(progress)| {
-        Some(Incoming(match progress {
-            Progress::Found { capture, .. }
-                if capture.arrival.number % lanes as u64 == lane as u64 =>
-            {
-                Progress::Decoded(Box::new(demodulator.process(capture)))
-            }
-            other => other,
-        }))
+    Ok(each(move |frame: Incoming| {
+        if frame.job.number % lanes as u64 == lane as u64 {
+            frame.job.run(&mut demodulator);
+        }
+        Some(frame)
     }))
 }
 
 /// Undoes the distribution matcher. It first decodes any frame whose [`decoder`] is missing.
 pub fn deshaper() -> Stage<Parcel<Incoming>, Parcel<Reception>> {
     let mut spare = None;
-    each(move |Incoming(progress)| {
-        let reception = match progress {
-            Progress::Decoded(reception) => *reception,
-            Progress::Found { capture, settings } => spare
-                .get_or_insert_with(|| Demodulator::new(&settings, &Monitor::default()))
-                .process(capture),
-        };
-        Some(reception.deshape())
+    each(move |Incoming { job, settings }| {
+        if !job.is_decoded() {
+            job.run(spare.get_or_insert_with(|| Demodulator::new(&settings, &Monitor::default())));
+        }
+        job.take().map(Reception::deshape)
     })
 }
 

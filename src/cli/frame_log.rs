@@ -126,7 +126,7 @@ impl FrameLog {
     /// Writes the rows of a frame and of those that it shows to have been missed.
     pub fn add(&mut self, frame: &Reception, monitor: &Monitor) -> Result<()> {
         let time = frame.time_symbols();
-        let symbols = frame_symbols(frame.mode().length(), frame.arrival.pilots) as f64;
+        let symbols = frame_symbols(frame.mode().id(), frame.arrival.pilots) as f64;
         let gap_start = self.end.replace(time + symbols);
         // The input's end cut it off, which says nothing of the link.
         let is_cut = frame.arrival.is_cut && !frame.is_intact();

@@ -106,8 +106,7 @@ impl Args {
             None => self.rates.options(None).for_output()?.info.symbol_rate_hz,
         };
         let symbol_rate_hz = symbol_rate_hz.unwrap_or(radio::DEFAULT_SYMBOL_RATE_HZ);
-        let frame_s =
-            frame_symbols(settings.mode.length(), settings.pilots) as f64 / symbol_rate_hz;
+        let frame_s = frame_symbols(settings.mode.id(), settings.pilots) as f64 / symbol_rate_hz;
         let payload = self.payload(frame_s)?;
         self.check_duration(&payload, &settings.mode, frame_s)?;
         settings.id = self.id.unwrap_or(payload.id());

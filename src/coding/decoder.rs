@@ -19,8 +19,6 @@ const SEAL_TRIALS: usize = 32;
 const EARLY_TRIALS: usize = 7;
 /// A level's word is doubted if it is this much less likely than its checks account for, in nats.
 const DOUBT: f32 = 4.0;
-/// An early guess may miss in one frame of this many.
-const MISS_COST: usize = 4;
 
 /// How hard the decoder tries.
 #[derive(Clone, Copy, Debug)]
@@ -49,13 +47,25 @@ pub struct Decoding {
     block: Option<Vec<u8>>,
 }
 
+/// Whether a strong frame's upper levels are guessed a level before that is safe, and how it went.
+#[derive(Clone, Copy, Default)]
+pub struct Shortcuts {
+    guesses_early: bool,
+    pub has_missed_guess: Option<bool>,
+}
+
+impl Shortcuts {
+    pub fn new(guesses_early: bool) -> Self {
+        Self { guesses_early, has_missed_guess: None }
+    }
+}
+
 /// Working memory for frames of any code.
 #[derive(Default)]
 pub struct Decoder {
     polar: polar::Decoder,
     guessed_labels: Vec<u16>,
-    /// Rises when an early guess misses and falls with each frame, so that misses stay few.
-    missed_guesses: usize,
+    pub shortcuts: Shortcuts,
     joint: JointList,
     scratch: Vec<f32>,
 }
@@ -136,8 +146,14 @@ impl Decoder {
             }
             Scheme::Joint => self.finish_jointly(codec, symbols, effort.list, decoding),
         }
-        // Above a wrong level the LLRs are wrong too, and no list can help.
-        while !decoding.is_complete(codec) && effort.to_the_end {
+        if effort.to_the_end {
+            self.run_to_the_end(codec, symbols, decoding);
+        }
+    }
+
+    /// Decides the levels above one that failed. Their LLRs are wrong too, so no list can help.
+    pub fn run_to_the_end(&mut self, codec: &Codec, symbols: &Planar, decoding: &mut Decoding) {
+        while !decoding.is_complete(codec) {
             self.next_level(codec, symbols, 1, decoding);
         }
     }
@@ -194,11 +210,9 @@ impl Decoder {
         decoding: &mut Decoding,
     ) {
         let index = decoding.levels_done;
-        let guesses_early =
-            self.polar.expects_strong_signal && codec.often_clean_level() == Some(index) && {
-                self.missed_guesses = self.missed_guesses.saturating_sub(1);
-                self.missed_guesses < MISS_COST
-            };
+        let guesses_early = self.polar.expects_strong_signal
+            && self.shortcuts.guesses_early
+            && codec.often_clean_level() == Some(index);
         let is_due = self.polar.expects_strong_signal && codec.first_clean_level() == Some(index);
         if guesses_early || is_due && !decoding.is_guessing {
             let slicer = codec.slicers[index % 2].get_or_init(|| Slicer::new(codec, index));
@@ -211,8 +225,8 @@ impl Decoder {
             .then(|| vectorised!(Bits::plane(&self.guessed_labels, index as u32)));
         let guess = guess.filter(|word| coset.contains(word));
         decoding.is_guessing = guess.is_some();
-        if guesses_early && guess.is_none() {
-            self.missed_guesses += MISS_COST;
+        if guesses_early {
+            self.shortcuts.has_missed_guess = Some(guess.is_none());
         }
         let word = guess.unwrap_or_else(|| {
             codec.demapper(index).llrs(symbols, &decoding.labels, self.polar.llrs(codec.symbols));

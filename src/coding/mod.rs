@@ -65,7 +65,7 @@ use crate::polar::{self, Positions};
 use crate::shaping::Matcher;
 
 pub use bit_demapper::BitDemapper;
-pub(crate) use decoder::{Decoder, Decoding, Effort};
+pub(crate) use decoder::{Decoder, Decoding, Effort, Shortcuts};
 pub(crate) use denoiser::{Denoiser, Extrinsic, Score};
 pub(crate) use grid::{BATCH, Grid};
 pub(crate) use mixture::Mixture;
@@ -192,6 +192,10 @@ impl Codec {
         let effort = Effort { list, to_the_end: false };
         Decoder::default().finish(self, &Planar::from_samples(symbols), effort, &mut decoding);
         Ok(decoding.passed.then(|| self.seal().open(&decoding.unshape(self))).flatten())
+    }
+
+    pub(crate) fn scheme(&self) -> Scheme {
+        self.scheme
     }
 
     pub(crate) fn seal(&self) -> Seal {

@@ -26,7 +26,7 @@ impl Pace {
 
     /// Counts one frame.
     pub fn spend(&mut self, mode: &Mode) {
-        let symbols = layout::frame_symbols(mode.length(), Pilots::Sparse);
+        let symbols = layout::frame_symbols(mode.id(), Pilots::Sparse);
         if self.due.elapsed() > SLACK {
             self.due = Instant::now();
         }

@@ -64,6 +64,10 @@ pub enum Cause {
     Unknown,
     /// The carrier's frequency steps within frames.
     FrequencySteps,
+    /// The carrier's frequency changes faster than the receiver follows.
+    Drift,
+    /// The paths change during a frame.
+    Fading,
 }
 
 impl Cause {
@@ -87,6 +91,8 @@ impl Cause {
             Self::Overflow => "overflow",
             Self::Truncated => "truncated",
             Self::FrequencySteps => "frequency-steps",
+            Self::Drift => "drift",
+            Self::Fading => "fading",
             Self::Unknown => "unknown",
         }
     }

@@ -3,6 +3,8 @@
 //! Each impairment that the receiver found, and each sign in the raw [`Evidence`], is weighed by its
 //! power over the noise that the mode can bear.
 
+use std::f64::consts::TAU;
+
 use num_complex::Complex32;
 
 use super::evidence::Evidence;
@@ -11,6 +13,7 @@ use crate::dsp::{from_db, phasor, to_db};
 use crate::frame::{Mode, Pilots};
 use crate::phy::Tap;
 use crate::phy::losses::Losses;
+use crate::sync::MAX_DRIFT;
 
 /// What a real receiver may need above a mode's ideal threshold.
 const MARGIN_DB: f64 = 0.4;
@@ -26,6 +29,13 @@ const CARRIER_WEIGHT: f64 = 0.9;
 const LEAST_DISTORTION: f64 = 5e-4;
 /// A step sinks the frame that it falls in, so this is the weight if every lost frame has one.
 const STEP_WEIGHT: f64 = 3.0;
+
+/// A frame fades if more than this share of its power varies. A wrong track of a weak frame gives less.
+const LEAST_FADING: f64 = 0.03;
+/// The receiver follows a carrier that moves this far in a frame, in symbol rates; and without
+/// pilots one whose phase bends by this many radians.
+const WIDEST_SWEEP: f64 = 0.13;
+const MOST_BLIND_BEND: f64 = 0.5;
 
 struct Weighed {
     weight: f64,
@@ -68,15 +78,20 @@ fn equaliser_loss(taps: &[Tap], noise: f64) -> f64 {
 pub fn causes(mode: &Mode, losses: &Losses, evidence: Option<&Evidence>) -> Vec<Finding> {
     let needed_db = mode.threshold_db() + MARGIN_DB;
     let case = Case { mode, losses, evidence, bearable: from_db(-needed_db) };
+    // A carrier that is not followed spoils every other estimate.
+    if let Some(finding) = case.drift() {
+        return vec![finding];
+    }
     let name = mode.name();
     let snr_db = losses.mean_sinr_db();
     // Limiting splatters as clicks do, so it comes first.
     let peaks = case.clipping().or_else(|| case.compression()).or_else(|| case.impulses());
     let echoes = case.late_echo().or_else(|| case.near_echoes());
-    let mut weighed: Vec<Weighed> = [peaks, echoes, case.interference(), case.frequency_steps()]
-        .into_iter()
-        .flatten()
-        .collect();
+    let mut weighed: Vec<Weighed> =
+        [peaks, echoes, case.interference(), case.frequency_steps(), case.fading()]
+            .into_iter()
+            .flatten()
+            .collect();
     weighed.retain(|cause| cause.weight > NEGLIGIBLE);
 
     let noise_db = snr_db.max(-to_db(case.noise()));
@@ -113,7 +128,7 @@ pub fn causes(mode: &Mode, losses: &Losses, evidence: Option<&Evidence>) -> Vec<
         };
         return vec![Cause::Unknown.because(format!(
             "{seen}, and the samples do not show the cause; it may be lost samples, interference, \
-             fading, phase noise or a carrier that is retuned, against which a lower mode and short frames help"
+             phase noise or a carrier that is retuned, against which a lower mode and short frames help"
         ))];
     }
     weighed.sort_by(|a, b| b.weight.total_cmp(&a.weight));
@@ -234,6 +249,44 @@ impl Case<'_> {
         let text = format!("{seen}, so change the frequency, {}", self.other_remedy());
         let weight = (power / self.bearable).min(CARRIER_WEIGHT);
         (power > 0.0).then(|| Weighed { weight, finding: Cause::Interference.because(text) })
+    }
+
+    fn drift(&self) -> Option<Finding> {
+        let drift = self.losses.drift()?.abs();
+        let symbols = self.mode.length().symbols() as f64;
+        let sought = f64::from(MAX_DRIFT) / TAU;
+        let (followed, remedy) = match self.losses.latest.as_ref()?.pilots {
+            Pilots::None => (8.0 * MOST_BLIND_BEND / (TAU * symbols * symbols), "send pilots"),
+            Pilots::Sparse if sought * symbols > WIDEST_SWEEP => {
+                (WIDEST_SWEEP / symbols, "send shorter frames")
+            }
+            Pilots::Sparse => (sought, "raise the symbol rate"),
+        };
+        (drift > followed).then(|| {
+            Cause::Drift.because(format!(
+                "the carrier drifts by {:.3} symbol rates in a million symbols, and in these frames the \
+                 receiver follows {:.3}, so {remedy} or correct the Doppler shift smoothly",
+                1e6 * drift,
+                1e6 * followed
+            ))
+        })
+    }
+
+    /// A wrong track of a frame with a step or with dropouts varies as fading does.
+    fn fading(&self) -> Option<Weighed> {
+        let symptoms = self.losses.mean_symptoms();
+        let has_pilots = self.losses.latest.as_ref()?.pilots == Pilots::Sparse;
+        let is_fading =
+            has_pilots && symptoms.fading > LEAST_FADING && self.frequency_steps().is_none();
+        let text = format!(
+            "the signal fades, with {:.0}% of its power changing within a frame, so send a lower mode \
+             in short spread frames with repair packets, or raise the symbol rate",
+            100.0 * symptoms.fading
+        );
+        is_fading.then(|| Weighed {
+            weight: symptoms.fading / self.bearable,
+            finding: Cause::Fading.because(text),
+        })
     }
 
     fn frequency_steps(&self) -> Option<Weighed> {

@@ -1,7 +1,7 @@
 //! Why no frame was found, as far as the spectrum tells.
 
 use super::{Cause, Finding};
-use crate::frame::layout::frame_symbols;
+use crate::frame::layout::HEAD;
 use crate::frame::{FrameLength, Pilots};
 use crate::phy::{FoundSignal, Report, RxSettings};
 use crate::sync::{InputMeter, MAX_CLOCK_ERROR, NARROW_SEARCH, Occupancy};
@@ -67,9 +67,7 @@ impl Spectrum<'_> {
     /// For when no trial found a frame, so that all of this is a guess.
     pub fn guess(&self) -> Finding {
         let sps = self.settings.waveform.sps;
-        if (self.input.samples as f64)
-            < sps * frame_symbols(FrameLength::Short, Pilots::None) as f64
-        {
+        if (self.input.samples as f64) < sps * (HEAD + FrameLength::Short.symbols()) as f64 {
             return Cause::Truncated.because("the input is shorter than any frame");
         }
         let Some(found) = self.input.occupancy() else {

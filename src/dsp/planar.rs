@@ -47,6 +47,12 @@ impl Planar {
         self.im[i] = value.im;
     }
 
+    #[inline(always)]
+    pub fn push(&mut self, value: Complex32) {
+        self.re.push(value.re);
+        self.im.push(value.im);
+    }
+
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Complex32> + '_ {
         self.re.iter().zip(&self.im).map(|(&re, &im)| Complex32::new(re, im))
     }

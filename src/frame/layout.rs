@@ -9,7 +9,7 @@ use std::sync::LazyLock;
 
 use num_complex::{Complex32, Complex64};
 
-use super::header::{self, Header};
+use super::header::{self, Header, ModeId};
 use super::{FrameLength, Pilots};
 use crate::bits::random_word;
 use crate::constellation::spiral_phasor;
@@ -62,28 +62,53 @@ pub fn head(header: Header) -> [Complex32; HEAD] {
     head
 }
 
-/// From one run of data to the next.
-pub fn run_spacing(pilots: Pilots) -> usize {
-    DATA_RUN + usize::from(pilots == Pilots::Sparse)
+/// How many symbols of each kind a frame has.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Layout {
+    /// The symbols before the head.
+    pub lead: usize,
+    /// The runs of data.
+    pub runs: usize,
+    /// The pilots after each run.
+    pub pilot_run: usize,
+}
+
+impl Layout {
+    pub fn new(mode: ModeId, pilots: Pilots) -> Self {
+        let runs = mode.length.symbols() / DATA_RUN;
+        Self { lead: 0, runs, pilot_run: usize::from(pilots == Pilots::Sparse) }
+    }
+
+    /// From one run of data to the next.
+    pub fn run_spacing(self) -> usize {
+        DATA_RUN + self.pilot_run
+    }
+
+    /// The symbols from the head's first on.
+    pub fn body_symbols(self) -> usize {
+        HEAD + self.runs * self.run_spacing()
+    }
 }
 
 /// All the symbols of a frame.
-pub fn frame_symbols(length: FrameLength, pilots: Pilots) -> usize {
-    HEAD + length.symbols() / DATA_RUN * run_spacing(pilots)
+pub fn frame_symbols(mode: ModeId, pilots: Pilots) -> usize {
+    let layout = Layout::new(mode, pilots);
+    layout.lead + layout.body_symbols()
 }
 
 /// Appends the frame around its data symbols, times a gain.
 pub fn assemble(
     header: Header,
-    pilots: Pilots,
+    layout: Layout,
     data: &[Complex32],
     gain: Complex32,
     stream: &mut Vec<Complex32>,
 ) {
     stream.extend(head(header).map(|x| x * gain));
     let turns: [_; DATA_RUN] = std::array::from_fn(|k| QUARTER_TURNS[k % 4] * gain);
-    for (run, pilot) in data.chunks_exact(DATA_RUN).zip(PILOTS.iter()) {
+    let mut pilots = PILOTS.iter().map(|pilot| pilot * gain);
+    for run in data.chunks_exact(DATA_RUN) {
         stream.extend(run.iter().zip(&turns).map(|(x, turn)| x * turn));
-        stream.extend((pilots == Pilots::Sparse).then_some(pilot * gain));
+        stream.extend(pilots.by_ref().take(layout.pilot_run));
     }
 }

@@ -177,7 +177,7 @@ impl Mode {
 
     /// Payload bits for each symbol on the air, head and pilots included.
     pub fn net_rate_bits(&self, pilots: Pilots) -> f64 {
-        8.0 * self.payload_bytes() as f64 / layout::frame_symbols(self.length(), pilots) as f64
+        8.0 * self.payload_bytes() as f64 / layout::frame_symbols(self.id(), pilots) as f64
     }
 
     /// The Es/N0 at which 1% of frames fail with ideal synchronisation. It is measured for the

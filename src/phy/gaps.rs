@@ -61,7 +61,7 @@ struct Run {
 impl Gaps {
     /// Takes the next frame that was found, and returns how many it shows to have been missed.
     pub fn missed_before(&mut self, arrival: &Arrival, packet: Option<&Packet>) -> u64 {
-        let symbols = frame_symbols(arrival.mode.length(), arrival.pilots) as f64;
+        let symbols = frame_symbols(arrival.mode.id(), arrival.pilots) as f64;
         let duration = symbols / (1.0 + 1e-6 * arrival.clock_ppm);
         let due = self.due.replace(Due { time: arrival.time + duration, duration });
         let room = due.map_or(0.0, |due| (arrival.time - due.time) / due.duration);
@@ -225,7 +225,7 @@ mod tests {
         }
 
         fn duration(&self) -> f64 {
-            frame_symbols(self.mode.length(), Pilots::Sparse) as f64 / (1.0 + 40e-6)
+            frame_symbols(self.mode.id(), Pilots::Sparse) as f64 / (1.0 + 40e-6)
         }
 
         fn send(&mut self, packet: Packet, fate: Fate) {
@@ -235,6 +235,7 @@ mod tests {
                 number: 0,
                 time: self.time,
                 frequency: 0.0,
+                head_frequency: 0.0,
                 clock_ppm: 45.0,
                 head_power: 1.0,
                 inverted: false,

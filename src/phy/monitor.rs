@@ -183,7 +183,7 @@ impl Monitor {
         if arrival.inverted && !state.latest.as_ref().is_some_and(|latest| latest.inverted) {
             tracing::info!("the spectrum is inverted (I and Q swapped); undoing it");
         }
-        state.latest = Some(arrival.clone());
+        let before = state.latest.replace(arrival.clone());
         // Half of a frame that the input cut off is silence, which would spoil the means.
         if !arrival.is_cut || state.measured == 0 {
             state.measured += 1;
@@ -196,7 +196,7 @@ impl Monitor {
         }
         let Some(packet) = &reception.packet else {
             if !arrival.is_cut {
-                state.losses.add(reception);
+                state.losses.add(reception, before.as_ref());
             }
             return state.failed += 1;
         };

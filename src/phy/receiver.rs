@@ -4,6 +4,7 @@ use num_complex::Complex32;
 
 use super::demodulator::Demodulator;
 use super::finder::FrameFinder;
+use super::sequencer::Sequencer;
 use super::{Monitor, Reception, RxSettings};
 use crate::Result;
 use crate::sync::Capture;
@@ -14,6 +15,7 @@ const PIECE: usize = 1 << 14;
 /// Samples in, frames out. What comes out does not depend on how the samples are chunked.
 pub struct Receiver {
     finder: FrameFinder,
+    sequencer: Sequencer,
     demodulator: Demodulator,
     monitor: Monitor,
     captures: Vec<Capture>,
@@ -26,6 +28,7 @@ impl Receiver {
         let monitor = Monitor::default();
         Ok(Self {
             finder: FrameFinder::new(settings, &monitor),
+            sequencer: Sequencer::default(),
             demodulator: Demodulator::new(settings, &monitor),
             monitor,
             captures: Vec::new(),
@@ -57,7 +60,10 @@ impl Receiver {
     }
 
     fn decode(&mut self, frames: &mut Vec<Reception>) {
-        let decoded = self.captures.drain(..).map(|capture| self.demodulator.process(capture));
-        frames.extend(decoded.map(|reception| reception.deshape().deframe(&self.monitor)));
+        for capture in self.captures.drain(..) {
+            let job = self.sequencer.admit(capture);
+            job.run(&mut self.demodulator);
+            frames.extend(job.take().map(|reception| reception.deshape().deframe(&self.monitor)));
+        }
     }
 }

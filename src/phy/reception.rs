@@ -1,33 +1,25 @@
 //! A frame that the receiver found, whether or not it decoded.
 
+use std::sync::Arc;
+
 use num_complex::Complex32;
 
+use super::RxSettings;
 use super::losses::Symptoms;
+use super::sequencer::Job;
 use super::snr::{Powers, Residual};
 use crate::coding::Decoding;
-use crate::dsp::{Planar, to_db};
+use crate::dsp::{Planar, from_db, to_db};
 use crate::frame::{Kind, Mode, Packet};
-use crate::sync::{Arrival, FoundImpairments, Quality, Sampler};
+use crate::sync::{Arrival, Capture, FoundImpairments, Quality, Recovery, Sampler, Tap};
 
-/// One tap of a channel's impulse response.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Tap {
-    /// After the path that the receiver locked to, in steps of half a symbol.
-    pub delay_symbols: f64,
-    /// Relative to that path's, roughly.
-    pub gain: Complex32,
-}
+/// A lost frame is measured after a search only if that leaves this share of its error.
+const PLAINLY_LESS: f64 = 0.5;
 
-/// As `delay_symbols`, `gain_db` and `phase_deg`.
-impl serde::Serialize for Tap {
-    fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        out.collect_map([
-            ("delay_symbols", self.delay_symbols),
-            ("gain_db", to_db(self.gain.norm_sqr().into())),
-            ("phase_deg", f64::from(self.gain.arg()).to_degrees()),
-        ])
-    }
+/// A frame on its way through the receiver's decoders.
+pub struct Incoming {
+    pub(crate) job: Arc<Job>,
+    pub(crate) settings: Arc<RxSettings>,
 }
 
 /// One received frame.
@@ -40,7 +32,7 @@ pub struct Reception {
     pub(crate) missed_before: u64,
     /// Before carrier recovery and equaliser, if the settings ask for them.
     pub(crate) samples: Option<Sampler>,
-    /// With those, the symbols that the first level was decoded from, if it has refined them since.
+    /// With those, the symbols that the first level was decoded from, before it refined them.
     pub(crate) unaided_symbols: Option<Planar>,
     pub(crate) impairments: FoundImpairments,
     pub(crate) symptoms: Symptoms,
@@ -53,6 +45,52 @@ pub struct Reception {
 }
 
 impl Reception {
+    pub(crate) fn new(capture: &Capture, mut frame: Recovery, decoding: Decoding) -> Self {
+        let mut arrival = capture.arrival.clone();
+        arrival.frequency += if arrival.inverted { -frame.cfo() } else { frame.cfo() };
+        let codec = arrival.mode.codec();
+        // The search in a lost frame excises a little even where the spectrum shows no interferer.
+        let narrowband = |found: f32| if capture.has_narrowband { found.into() } else { 0.0 };
+        let symptoms = (!decoding.passed).then(|| Symptoms {
+            blanked: frame.impairments.blanked.into(),
+            excised: narrowband(frame.impairments.excised),
+            tone_power: narrowband(frame.impairments.tone_power),
+            frequency_steps: frame.has_frequency_step().into(),
+            fading: frame.fading().into(),
+        });
+        Self {
+            symptoms: symptoms.unwrap_or_default(),
+            powers: Powers { error: from_db(-frame.snr_db()), ..Powers::default() },
+            quality: frame.quality(),
+            residual: decoding
+                .passed
+                .then(|| Residual::of(codec, frame.symbols(), &decoding.labels)),
+            missed_before: 0,
+            samples: None,
+            unaided_symbols: None,
+            impairments: frame.impairments,
+            taps: frame.paths(),
+            symbols: frame.into_symbols(),
+            decoding,
+            block: Vec::new(),
+            packet: None,
+            arrival,
+        }
+    }
+
+    /// The better account of a lost frame: this one, or the one after a search for impairments. A
+    /// false impairment can fit the head's noise, and removing it can lower the SINR by decibels.
+    pub(crate) fn or(self, mut searched: Self) -> Self {
+        if searched.decoding.passed {
+            return searched;
+        }
+        if searched.quality.error_power >= PLAINLY_LESS * self.quality.error_power {
+            searched.quality = self.quality;
+        }
+        let symptoms = self.symptoms.joined(searched.symptoms, f64::max);
+        Self { symptoms, ..if searched.powers.error < self.powers.error { searched } else { self } }
+    }
+
     /// The mode that its header named.
     pub fn mode(&self) -> &Mode {
         &self.arrival.mode

@@ -12,11 +12,15 @@
 //! for back-offs from 3 to 7 dB. Δ is averaged over the latest frames, since a short one alone
 //! shows it poorly.
 
+use crate::coding::Codec;
+use crate::dsp::Planar;
 use crate::frame::header::ModeId;
-use crate::frame::layout::{HEAD, run_spacing};
+use crate::frame::layout::{DATA_RUN, HEAD, Layout};
 use crate::frame::{Mode, Pilots};
 use crate::sync::{Arrival, Quality};
 
+/// The symbols over which a decoded frame's Es/N0 is measured.
+const MEASURED_SYMBOLS: usize = 4096;
 const FLATTENING_PER_DISTORTION: f64 = 8.5;
 /// The average is taken until Δ has this standard deviation.
 const LEAST_DEVIATION: f64 = 0.007;
@@ -40,6 +44,26 @@ pub(crate) struct Residual {
     pub error_power: f64,
     /// Of the data. It is below 1 if the gain was taken from pilots, which clipping spares.
     pub signal_power: f64,
+}
+
+impl Residual {
+    /// The powers of signal and noise, apart from any error of the track that lasts a run of symbols.
+    pub fn of(codec: &Codec, symbols: &Planar, labels: &[u16]) -> Self {
+        let len = labels.len().min(MEASURED_SYMBOLS);
+        let sent = Planar::from_samples(&codec.map(&labels[..len]));
+        let errors = sent.minus(symbols);
+        let tracked = |at: usize| {
+            errors.correlate(at, &sent, at, DATA_RUN).norm_sqr()
+                / sent.energy(at..at + DATA_RUN).max(1e-9)
+        };
+        let untracked =
+            errors.energy(0..len) - (0..len).step_by(DATA_RUN).map(tracked).sum::<f32>();
+        let gain = symbols.correlate(0, &sent, 0, len) / sent.energy(0..len).max(1e-9);
+        Self {
+            error_power: f64::from(untracked) / (len - len / DATA_RUN) as f64,
+            signal_power: f64::from(gain.norm_sqr()).max(1e-3),
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -124,6 +148,6 @@ fn expected_kurtosis(mode: &Mode, pilots: Pilots) -> f64 {
     let of_points = points.map(|(x, p)| p * x.norm_sqr().powi(2)).sum::<f64>() - 2.0;
     let of_data = if mode.air().is_spread() { 0.0 } else { of_points };
     // Pilots have a constant envelope, whose kurtosis is −1.
-    let data_share = run_spacing(Pilots::None) as f64 / run_spacing(pilots) as f64;
+    let data_share = DATA_RUN as f64 / Layout::new(mode.id(), pilots).run_spacing() as f64;
     data_share * of_data - (1.0 - data_share)
 }

@@ -9,6 +9,7 @@ use crate::Result;
 use crate::constellation::GOLDEN_TURN;
 use crate::dsp::{Planar, from_db, phasor};
 use crate::frame::header::Header;
+use crate::frame::layout::Layout;
 use crate::frame::spreading::Spreader;
 use crate::frame::{Feed, Framer, Mode, Pilots, layout};
 
@@ -135,7 +136,8 @@ impl Assembler {
         let amplitude = self.amplitude.unwrap_or_else(|| self.levels.drive(&mode));
         // Each frame is turned by the golden angle, so that the repeated heads make no spectral lines.
         let gain = phasor((self.frames as f64 * GOLDEN_TURN).fract()) * amplitude as f32;
-        layout::assemble(Header::new(mode.id(), self.pilots), self.pilots, &data, gain, symbols);
+        let layout = Layout::new(mode.id(), self.pilots);
+        layout::assemble(Header::new(mode.id(), self.pilots), layout, &data, gain, symbols);
         self.frames += 1;
         was_silent.then_some(Mark { at, edge: Edge::Start })
     }

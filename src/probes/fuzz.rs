@@ -165,7 +165,8 @@ fn frames(bytes: &[u8]) {
                 .is_none_or(|packet| packet.data.len() <= MODE.payload_bytes())
         );
         let data = codec.map(&codec.encode(&block, codec.shape(&block)));
-        layout::assemble(header, Pilots::Sparse, &data, Complex32::new(0.1, 0.0), &mut symbols);
+        let layout = layout::Layout::new(MODE.id(), Pilots::Sparse);
+        layout::assemble(header, layout, &data, Complex32::new(0.1, 0.0), &mut symbols);
     }
     let mut pulse = PulseFilter::new(Waveform::default(), Peaks::Free);
     pulse.process(&symbols, &mut samples);

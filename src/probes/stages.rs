@@ -9,6 +9,7 @@ use crate::channel::{Channel, Impairments};
 use crate::coding::{Decoder, Decoding, Effort};
 use crate::frame::{Feed, Packet, pattern};
 use crate::phy::demodulator::Demodulator;
+use crate::phy::hints::Hints;
 use crate::phy::{Monitor, Receiver, RxSettings, Transmitter, TxSettings};
 use crate::sync::{Capture, FrontEnd, Synchroniser};
 
@@ -80,7 +81,10 @@ pub fn receiver(tx: &TxSettings, impairments: &Impairments) -> Result<Vec<Job>> 
     let mut demodulator = Demodulator::new(&rx, &Monitor::default());
     let mut whole = Receiver::new(&rx)?;
     let mut frames = || -> Vec<_> {
-        captures.iter().map(|capture| demodulator.process(capture.clone()).deshape()).collect()
+        captures
+            .iter()
+            .map(|capture| demodulator.process(capture.clone(), &Hints::default()).0.deshape())
+            .collect()
     };
     let [to_demap, to_decode, to_deshape, to_deframe] = [frames(), frames(), frames(), frames()];
     let chunks =
@@ -111,7 +115,7 @@ pub fn receiver(tx: &TxSettings, impairments: &Impairments) -> Result<Vec<Job>> 
             decoder.finish(codec, &frame.symbols, effort, &mut Decoding::new(codec));
         }),
         each("equaliser to decoder", captures, move |capture: &Capture| {
-            demodulator.process(capture.clone())
+            demodulator.process(capture.clone(), &Hints::default())
         }),
         each("deshaper", to_deshape, |frame| frame.decoding.unshape(frame.mode().codec())),
         each("deframer", to_deframe, |frame| Packet::open(&frame.block, frame.mode().air())),

@@ -9,6 +9,7 @@ use super::results::Path;
 use crate::bits::distance;
 use crate::dsp::{Planar, to_db};
 use crate::frame::header::{Header, ModeId};
+use crate::frame::layout::Layout;
 use crate::frame::spreading::Spreader;
 use crate::frame::{Kind, Mode, PATTERN_CYCLE, layout, pattern};
 use crate::phy::Reception;
@@ -153,13 +154,10 @@ impl Comparer {
         let pilots = frame.arrival.pilots;
         let header = Header::new(frame.mode().id(), pilots);
         let mut symbols = Vec::new();
-        layout::assemble(
-            header,
-            pilots,
-            &data.iter().collect::<Vec<_>>(),
-            Complex32::ONE,
-            &mut symbols,
-        );
+        // A capture begins at the head.
+        let layout = Layout { lead: 0, ..Layout::new(frame.mode().id(), pilots) };
+        let data: Vec<_> = data.iter().collect();
+        layout::assemble(header, layout, &data, Complex32::ONE, &mut symbols);
         symbols
     }
 
@@ -168,7 +166,7 @@ impl Comparer {
         let rounded = |x: Complex32| [x.re, x.im].map(|value| (1000.0 * value).round() / 1000.0);
         Portrait {
             is_decoded: frame.is_intact(),
-            paths: super::paths::resolve(&taps),
+            paths: super::paths::in_decibels(&taps),
             symbols: unaided(frame).iter().take(SHOWN_SYMBOLS).map(rounded).collect(),
         }
     }

@@ -235,7 +235,7 @@ impl Listener {
 impl Spacing {
     fn add(&mut self, frame: &Reception) {
         let heard = frame.time_symbols();
-        let planned = frame_symbols(frame.mode().length(), frame.arrival.pilots) as f64;
+        let planned = frame_symbols(frame.mode().id(), frame.arrival.pilots) as f64;
         let Some(before) = self.latest.replace(Anchor { heard, planned }) else { return };
         let step = heard - before.heard;
         // A few lost samples would pass for a clock's error, were it not for the steps so far.

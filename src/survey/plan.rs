@@ -84,7 +84,7 @@ impl Plan {
 
     /// Gives each step as many frames as fit into this many symbols in all, but 10 to 1000.
     pub fn fit_frames(&mut self, symbols: f64) {
-        let round: usize = self.modes.iter().map(|id| frame_symbols(id.length, self.pilots)).sum();
+        let round: usize = self.modes.iter().map(|id| frame_symbols(*id, self.pilots)).sum();
         let fitting = (symbols / (round * self.gains_db.len().max(1)) as f64) as u32;
         self.frames = (fitting / 10 * 10).clamp(FITTED_FRAMES.start, FITTED_FRAMES.end);
     }
@@ -132,7 +132,7 @@ impl Plan {
             let start = time;
             let announced = start + wait + SILENCE;
             let first = announced + u64::from(announcing);
-            let frame_symbols = frame_symbols(mode.length, self.pilots) as u64;
+            let frame_symbols = frame_symbols(mode, self.pilots) as u64;
             time = first + u64::from(self.frames) * frame_symbols;
             let gain = step / self.modes.len();
             Slot { mode, gain, start, announced, frames: first..time, frame_symbols }

@@ -64,7 +64,7 @@ impl Sender {
         let mut announcement =
             Announcement { plan: plan.clone(), announcing: 0, time: 0, end: None };
         let announcers = announcers(&modes, announcement.to_bytes().len())?;
-        let symbols = announcers.iter().map(|mode| frame_symbols(mode.length(), plan.pilots));
+        let symbols = announcers.iter().map(|mode| frame_symbols(mode.id(), plan.pilots));
         announcement.announcing = symbols.sum::<usize>() as u32;
         let settings = TxSettings {
             pilots: plan.pilots,
@@ -179,8 +179,7 @@ impl Sender {
         self.transmitter.process(Feed::Mode(mode.clone()), samples);
         self.transmitter.process(feed, samples);
         self.has_sent = true;
-        self.announcement.time +=
-            frame_symbols(mode.length(), self.announcement.plan.pilots) as u64;
+        self.announcement.time += frame_symbols(mode.id(), self.announcement.plan.pilots) as u64;
     }
 
     fn be_silent(&mut self, until: u64, samples: &mut Vec<Complex32>) {

@@ -9,8 +9,11 @@ use crate::frame::{Mode, Pilots};
 pub struct Capture {
     pub arrival: Arrival,
     pub header: Header,
-    /// Its symbols at about unit gain, with at least [`MARGIN`](super::MARGIN) more on either side.
+    /// Its symbols at about unit gain, with room for the next head, and at least
+    /// [`MARGIN`](super::MARGIN) more on either side.
     pub sampler: Sampler,
+    /// The samples to a symbol over the latest frames, which moving paths do not mislead.
+    pub steady_step: f64,
     /// False if the head was lost, and its place and header were taken from the adjacent frames.
     pub is_head_heard: bool,
     /// Whether something stands out of the spectrum inside its band.
@@ -28,6 +31,8 @@ pub struct Arrival {
     pub time: f64,
     /// From the waveform's own shift, in symbol rates.
     pub frequency: f64,
+    /// The same in its head alone.
+    pub head_frequency: f64,
     /// How much faster the transmitter's clock runs.
     pub clock_ppm: f64,
     /// Of the signal in its head, at the scale of the input.

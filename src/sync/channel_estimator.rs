@@ -17,7 +17,7 @@ use std::ops::{Range, RangeInclusive};
 use num_complex::Complex32;
 
 use super::MARGIN;
-use super::pursuit::{LONE_TAP_NATS, NEAR, matching_pursuit};
+use super::pursuit::{NEAR, matching_pursuit};
 use crate::dsp::pulse::raised_cosine;
 use crate::dsp::{Fft, Planar};
 use crate::frame::layout::HEAD;
@@ -32,13 +32,11 @@ const MOST_ROUNDS: usize = 10;
 /// A round is done again with a shorter step if less than this share of it would have been best.
 /// A head is too short for its shifted copies to be orthogonal, so many paths at once overshoot.
 const OVERSHOT: f32 = 0.85;
-/// Of the strongest path's power.
-const FAINTEST_SHOWN: f32 = 3e-4;
 
 /// The matched filter's output at the symbol times, and half a symbol after each.
 pub type Polyphase = [Planar; 2];
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Path {
     /// In half symbols.
     pub lag: isize,
@@ -64,6 +62,24 @@ pub struct Training<'a> {
     pub rows: Range<usize>,
 }
 
+/// The first [`HEAD_WINDOW`] symbols, of which a head's are known wherever it is not zero.
+struct KnownHead {
+    means: Planar,
+    variances: [f32; HEAD_WINDOW],
+}
+
+impl KnownHead {
+    fn new(head: &[Complex32; HEAD]) -> Self {
+        let mut means = Planar::zeros(HEAD_WINDOW);
+        let mut variances = [1.0; HEAD_WINDOW];
+        for (k, &symbol) in (MARGIN..).zip(head).filter(|(_, x)| **x != Complex32::ZERO) {
+            means.set(k, symbol);
+            variances[k] = 0.0;
+        }
+        Self { means, variances }
+    }
+}
+
 struct Residual {
     errors: Polyphase,
     weights: Vec<f32>,
@@ -83,20 +99,20 @@ impl ImpulseResponse {
 
     /// Fits a head, which is zero where it is not known, to the first [`HEAD_WINDOW`] symbols.
     /// Also returns the frequency about the head's middle, in radians a symbol, that it took off.
-    pub fn of_head(heard: &Polyphase, head: &[Complex32; HEAD], rolloff: f64) -> (Self, f32) {
+    pub fn of_head(
+        heard: &Polyphase,
+        head: &[Complex32; HEAD],
+        unblanked: &[f32],
+        rolloff: f64,
+    ) -> (Self, f32) {
         let mut heard = heard.each_ref().map(|phase| phase.slice(0..HEAD_WINDOW));
-        let mut means = Planar::zeros(HEAD_WINDOW);
-        let mut variances = [1.0; HEAD_WINDOW];
-        for (k, &symbol) in (MARGIN..).zip(head).filter(|(_, x)| **x != Complex32::ZERO) {
-            means.set(k, symbol);
-            variances[k] = 0.0;
-        }
+        let KnownHead { means, variances } = KnownHead::new(head);
         let rows = MARGIN..MARGIN + HEAD;
         let known = means.energy(rows.clone());
         let gain = heard[0].correlate(MARGIN, &means, MARGIN, HEAD) / known;
         let power = heard[0].energy(rows.clone()) / HEAD as f32;
         let mut response = Self::direct(gain, (power - gain.norm_sqr()).max(0.05 * power), rolloff);
-        let training = Training { means: &means, variances: &variances, unblanked: &[], rows };
+        let training = Training { means: &means, variances: &variances, unblanked, rows };
         let mut frequency = 0.0;
         for round in 0..MOST_ROUNDS {
             let residual = response.residual(&heard, &training);
@@ -140,18 +156,15 @@ impl ImpulseResponse {
         self.paths.iter().map(|path| path.gain * self.pulse_at(lag.abs_diff(path.lag))).sum()
     }
 
-    /// The few paths that explain h, for showing. A fine fit has many more, whose gains cancel.
-    pub fn main_paths(&self) -> Vec<Path> {
-        let lags = self.occupied_lags();
-        let response: Vec<Complex32> = lags.clone().map(|lag| self.at(lag)).collect();
-        let peak = response.iter().fold(1e-12, |peak, tap| tap.norm_sqr().max(peak));
-        let precision = (LONE_TAP_NATS / (FAINTEST_SHOWN * peak)).sqrt();
-        let measured = response.into_iter().map(|tap| tap * precision).collect();
-        let path = |(index, gain): (usize, Complex32)| Path {
-            lag: lags.start() + index as isize,
-            gain: gain / precision,
-        };
-        matching_pursuit(measured, |distance| self.pulse[distance]).into_iter().map(path).collect()
+    /// Its inner product with another.
+    pub fn overlap(&self, other: &Self) -> Complex32 {
+        self.paths.iter().map(|path| path.gain.conj() * other.at(path.lag)).sum()
+    }
+
+    /// Whether a window that it was fitted to holds a head at all.
+    pub fn explains(&self, window: &Planar) -> bool {
+        let power = window.energy(MARGIN..MARGIN + HEAD) / HEAD as f32;
+        (0.25..2.0).contains(&(self.overlap(self).re / power)) && self.noise_power < 0.75 * power
     }
 
     /// The power of the interference between symbols, relative to the symbol's own.
@@ -172,6 +185,22 @@ impl ImpulseResponse {
             }
             heard
         })
+    }
+
+    /// The power that unknown symbols add to each of the first [`HEAD_WINDOW`].
+    pub fn interference(&self, head: &[Complex32; HEAD]) -> Vec<f32> {
+        let mut powers = vec![0.0; HEAD_WINDOW];
+        self.add_interference(&mut powers, &KnownHead::new(head).variances);
+        powers
+    }
+
+    fn add_interference(&self, powers: &mut [f32], variances: &[f32]) {
+        for lag in self.symbol_lags() {
+            let power = 0.5 * (self.at(2 * lag).norm_sqr() + self.at(2 * lag + 1).norm_sqr());
+            if power > 0.02 * self.noise_power {
+                add_delayed(powers, variances, lag, power);
+            }
+        }
     }
 
     /// The symbols for which the past is still heard.
@@ -213,11 +242,8 @@ impl ImpulseResponse {
                     errors.add_scaled(delayed.clone(), -tap, training.means, rows.start);
                 }
             }
-            let power = 0.5 * (self.at(2 * lag).norm_sqr() + self.at(2 * lag + 1).norm_sqr());
-            if power > 0.02 * self.noise_power {
-                add_delayed(&mut variances, training.variances, lag, power);
-            }
         }
+        self.add_interference(&mut variances, training.variances);
         let mut weights: Vec<f32> = variances.iter().map(|variance| 1.0 / variance).collect();
         weights.iter_mut().zip(training.unblanked).for_each(|(weight, share)| *weight *= share);
         Residual { errors, weights }
@@ -262,6 +288,13 @@ impl ImpulseResponse {
     }
 }
 
+/// The RMS spread of the paths' delays, in symbols.
+pub fn delay_spread(paths: &[Path]) -> f32 {
+    let term = |path: &Path, order: i32| path.gain.norm_sqr() * (path.lag as f32 / 2.0).powi(order);
+    let moment = |order: i32| paths.iter().map(|path| term(path, order)).sum::<f32>();
+    (moment(2) / moment(0) - (moment(1) / moment(0)).powi(2)).max(0.0).sqrt()
+}
+
 /// Adds `power` times the variance of the symbol `lag` earlier, which is 1 outside the window.
 fn add_delayed(sums: &mut [f32], variances: &[f32], lag: isize, power: f32) {
     let shift = lag.unsigned_abs();
@@ -295,7 +328,7 @@ impl Residual {
         let freedom = 1.0 / (1.0 - 0.8 * taps as f32 / known).max(0.4);
         let mut gradient = 0.0;
         let mut information = 0.0;
-        for k in training.rows.clone() {
+        for k in training.rows.clone().filter(|&k| self.weights[k] > 0.0) {
             let power = 0.5 * (self.errors[0].get(k).norm_sqr() + self.errors[1].get(k).norm_sqr());
             let relative = self.weights[k] * assumed;
             gradient += relative * relative * (power * freedom - 1.0 / self.weights[k]);
@@ -427,7 +460,7 @@ pub mod tests {
             let mut noise = 0.0;
             for seed in 0..20 {
                 let (heard, head) = heard_head(&STREET, noise_power, seed);
-                let found = ImpulseResponse::of_head(&heard, &head, 0.25).0;
+                let found = ImpulseResponse::of_head(&heard, &head, &[], 0.25).0;
                 let miss = |lag: isize| found.at(lag) - response(&STREET, lag as f64 / 2.0);
                 error += (-200..200).map(|lag| miss(lag).norm_sqr() / 2.0).sum::<f32>() / 20.0;
                 noise += found.noise_power / 20.0;

@@ -17,7 +17,7 @@ use num_complex::Complex32;
 
 use super::MARGIN;
 use super::channel_estimator::{HEAD_WINDOW, ImpulseResponse};
-use super::equaliser::{Equaliser, Response};
+use super::equaliser::{Equaliser, Response, USUAL_BINS};
 use super::matched_filter::{self, Baseband, MatchedFilter, SymbolClock};
 use super::preamble::Candidate;
 use crate::dsp::{Fft, Planar, Timed, fit_tone, peak_position};
@@ -106,7 +106,7 @@ impl HeadReader {
             rolloff,
             fft: Fft::forward(BINS),
             decoder: polar::Decoder::default(),
-            equaliser: Equaliser::new(rolloff),
+            equaliser: Equaliser::new(rolloff, USUAL_BINS),
         }
     }
 
@@ -210,7 +210,7 @@ impl HeadReader {
             [0.0, 1.0].map(|delay| excerpt.read(delay - 2.0 * MARGIN as f64, HEAD_WINDOW));
         let scale = (HEAD as f32 / heard[0].energy(MARGIN..MARGIN + HEAD)).sqrt();
         heard.iter_mut().for_each(|phase| phase.weigh(&[scale; HEAD_WINDOW]));
-        let (response, cfo) = ImpulseResponse::of_head(&heard, &PREAMBLE, self.rolloff);
+        let (response, cfo) = ImpulseResponse::of_head(&heard, &PREAMBLE, &[], self.rolloff);
         if response.paths.len() < 2 {
             return None;
         }

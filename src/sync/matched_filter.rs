@@ -12,7 +12,7 @@ use crate::dsp::fir::{self, GROUP, TILE};
 use crate::dsp::half_band::split;
 use crate::dsp::pulse::root_raised_cosine;
 use crate::dsp::{Mixer, Planar};
-use crate::simd::vectorised;
+use crate::simd::{LANES, vectorised};
 
 /// Delays to a sample. Taking the nearest errs by less than −60 dB.
 const PHASES: usize = 256;
@@ -53,6 +53,24 @@ pub struct Sampler {
 }
 
 impl Sampler {
+    /// The same with a CFO and its drift removed before the filter, in radians a symbol and a symbol
+    /// squared about the symbol `origin`.
+    pub fn retuned(&self, origin: usize, cfo: f64, drift: f64) -> Self {
+        let origin = self.clock.start + origin as f64 * self.clock.step;
+        let turned = |half: &[Complex32], delay: f64| {
+            let mut samples = Planar::from_samples(half);
+            samples.resize(half.len().next_multiple_of(LANES));
+            samples.rotate((origin - delay) / 2.0, -cfo, -drift);
+            samples.iter().collect()
+        };
+        let Baseband { filter, even, odd } = &self.baseband;
+        let filter = filter.clone();
+        Self {
+            baseband: Baseband { filter, even: turned(even, 0.0), odd: turned(odd, 1.0) },
+            ..*self
+        }
+    }
+
     /// The capture's symbols, taken `delay` symbols after the times of its own clock or a better one.
     pub fn read(&self, clock: SymbolClock, delay: f64) -> Planar {
         let clock = SymbolClock { start: clock.start + delay * clock.step, ..clock };

@@ -8,7 +8,7 @@ use num_complex::Complex32;
 
 const MOST_TAPS: usize = 56;
 /// What a tap must add to the log-likelihood: anywhere, and within `NEAR` half symbols of another.
-pub const LONE_TAP_NATS: f32 = 10.0;
+const LONE_TAP_NATS: f32 = 10.0;
 const NEAR_TAP_NATS: f32 = 4.0;
 pub const NEAR: usize = 4;
 

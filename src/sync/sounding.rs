@@ -15,9 +15,9 @@ use std::ops::AddAssign;
 
 use num_complex::Complex32;
 
-use super::channel_estimator::{ImpulseResponse, Path, Training};
+use super::channel_estimator::{ImpulseResponse, Training};
 use super::recovery::SPAN;
-use super::{MARGIN, Sampler};
+use super::{MARGIN, Sampler, Tap, paths};
 use crate::dsp::Planar;
 
 /// No more of a frame is looked at.
@@ -161,7 +161,7 @@ impl<'a> Sounder<'a> {
     }
 
     /// The paths, by delay.
-    pub fn paths(&self, rolloff: f64) -> Vec<Path> {
+    pub fn paths(&self, rolloff: f64) -> Vec<Tap> {
         let heard = [0.0, 0.5].map(|delay| self.corrected(delay));
         let rows = self.rows();
         let variance = |k: usize| f32::from(!rows.contains(&k));
@@ -170,9 +170,7 @@ impl<'a> Sounder<'a> {
         let mut response = ImpulseResponse::direct(Complex32::ONE, noise_power.max(1e-5), rolloff);
         let training = Training { means: &self.sent, variances: &variances, unblanked: &[], rows };
         (0..PATH_ROUNDS).for_each(|_| response.refit(&heard, &training, true));
-        let mut paths = response.main_paths();
-        paths.sort_by_key(|path| path.lag);
-        paths
+        paths::resolve(&response.paths, rolloff, 0.0)
     }
 
     fn rows(&self) -> std::ops::Range<usize> {

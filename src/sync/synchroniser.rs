@@ -2,8 +2,8 @@
 //!
 //! After a frame it looks straight at where the next should be. If none is there, it searches
 //! again from just after the last header, so a frame that began early (after lost samples, or from
-//! a restarted transmitter) is still found. If the next head then comes exactly one frame late, the
-//! frame between lost only its head, and is handed on as well.
+//! a restarted transmitter) is still found. If the next head then comes exactly a few frames late,
+//! the frames between lost only their heads, and are handed on as well.
 
 use std::task::Poll;
 
@@ -17,7 +17,7 @@ use super::matched_filter::{Sampler, SymbolClock};
 use super::mode_cache::{Derivation, Derived, ModeCache};
 use super::preamble::{HOP, WINDOW};
 use super::recovery::SPAN;
-use super::timing::{Expected, MAX_CLOCK_ERROR, Timing, TimingEstimator};
+use super::timing::{Expected, MAX_CLOCK_ERROR, SteadyClock, Timing, TimingEstimator};
 use super::tuning::{Afc, StationPicker};
 use super::{Arrival, Capture, MARGIN};
 use crate::constellation::Design;
@@ -30,6 +30,10 @@ pub const NARROW_SEARCH: f64 = 0.1;
 const HISTORY: usize = 2 * BEFORE;
 /// How far a head may lie from where the frames before put it, in samples.
 const SLACK: f64 = 8.0;
+/// The most frames in a row that are taken on trust.
+const MOST_HEADLESS: usize = 4;
+/// A frame may end this many samples after the next head, since its clock is not known yet.
+const OVERRUN: usize = 256;
 /// The matched filter alone rejects neighbours with up to this many times the signal's power.
 const HARMLESS_NEIGHBOURS: f32 = 1.0;
 
@@ -43,13 +47,13 @@ struct Frame {
 
 impl Frame {
     fn symbols(&self) -> usize {
-        frame_symbols(self.mode.length(), self.pilots)
+        frame_symbols(self.mode.id(), self.pilots)
     }
 
     /// The sample after the last that it may read.
     fn end(&self) -> usize {
         let span = 2.0 * (1.0 + MAX_CLOCK_ERROR) * self.symbols() as f64;
-        self.head.lock.sample as usize + span as usize + BEFORE
+        self.head.lock.sample as usize + span as usize + AFTER
     }
 }
 
@@ -107,6 +111,7 @@ pub struct Synchroniser {
     previous: Option<Mark>,
     /// The samples to a symbol, as last measured.
     step: f64,
+    steady_clock: SteadyClock,
     state: State,
     found: u64,
     pub refused: Option<Refusals>,
@@ -132,6 +137,7 @@ impl Synchroniser {
             end: f64::INFINITY,
             previous: None,
             step: 2.0,
+            steady_clock: SteadyClock::default(),
             state: State::Searching { from: HISTORY, missed: None },
             found: 0,
             refused: None,
@@ -260,7 +266,7 @@ impl Synchroniser {
     /// The samples that the present state needs.
     fn needed(&self) -> usize {
         match &self.state {
-            State::Searching { from, .. } => from + SEARCH_REACH,
+            State::Searching { from, .. } => from + SEARCH_REACH + OVERRUN,
             State::Expecting { frame, .. } => frame.head.lock.sample as usize + AFTER,
             State::Collecting(frame) => frame.end(),
             State::Deriving(_) => usize::MAX,
@@ -305,19 +311,29 @@ impl Synchroniser {
     fn search(&mut self, from: usize, missed: Option<Frame>, captures: &mut Vec<Capture>) -> State {
         self.previous = None;
         let step = self.step;
-        let due = |frame: &Frame| frame.head.lock.sample + step * frame.symbols() as f64;
-        let missed = missed
-            .filter(|frame| frame.pilots == Pilots::Sparse && (from as f64) < due(frame) + SLACK);
+        let due = |frame: &Frame, count: usize| {
+            frame.head.lock.sample + step * (count * frame.symbols()) as f64
+        };
+        let missed = missed.filter(|frame| {
+            frame.pilots == Pilots::Sparse && (from as f64) < due(frame, MOST_HEADLESS) + SLACK
+        });
         let Some(head) = self.acquirer.search(&self.samples, from) else {
             return State::Searching { from: from + HOP, missed };
         };
-        if let Some(mut frame) = missed
-            && frame.head.header == head.header
-            && (head.lock.sample - due(&frame)).abs() < SLACK
-            && frame.end() <= from + SEARCH_REACH
+        if let Some(frame) = missed.filter(|frame| frame.head.header == head.header)
+            && let Some(count) = (1..=MOST_HEADLESS)
+                .find(|&count| (head.lock.sample - due(&frame, count)).abs() < SLACK)
         {
-            frame.head.lock.cfo = 0.5 * (frame.head.lock.cfo + head.lock.cfo);
-            self.collect(frame, false, captures);
+            let first = frame.head.lock;
+            for index in 0..count {
+                let mut frame = frame.clone();
+                let between = |a: f64, b: f64, share: f64| a + (b - a) * share / count as f64;
+                frame.head.lock.sample = between(first.sample, head.lock.sample, index as f64);
+                frame.head.lock.cfo = between(first.cfo, head.lock.cfo, index as f64 + 0.5);
+                if frame.end() <= from + SEARCH_REACH + OVERRUN {
+                    self.collect(frame, false, captures);
+                }
+            }
         }
         self.admit(head)
     }
@@ -368,7 +384,7 @@ impl Synchroniser {
                 start: clock.start - first as f64 - MARGIN as f64 * clock.step,
                 ..clock
             },
-            count: (symbols + 2 * MARGIN).next_multiple_of(SPAN),
+            count: (symbols + HEAD + 2 * MARGIN).next_multiple_of(SPAN),
             gain: 1.0 / frame.head.amplitude,
         };
 
@@ -378,12 +394,14 @@ impl Synchroniser {
         let before = self.previous.replace(Mark { time, symbols });
         self.step =
             before.map_or(clock.step, |before| (time - before.time) / before.symbols as f64);
+        let frequency = self.down_converter.centre() - self.waveform.shift + lock.offset();
         let arrival = Arrival {
             mode: frame.mode.clone(),
             pilots: frame.pilots,
             number: self.found,
             time: time / 2.0,
-            frequency: self.down_converter.centre() - self.waveform.shift + lock.offset(),
+            frequency,
+            head_frequency: frequency,
             clock_ppm: 1e6 * (2.0 / self.step - 1.0),
             head_power: f64::from(frame.head.amplitude).powi(2),
             inverted: lock.inverted,
@@ -394,6 +412,7 @@ impl Synchroniser {
             arrival,
             header: frame.head.header,
             sampler,
+            steady_step: self.steady_clock.update(self.step),
             is_head_heard,
             has_narrowband,
         });

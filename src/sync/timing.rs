@@ -59,6 +59,31 @@ pub struct Timing {
     pub interference: Option<Mask>,
 }
 
+/// The clock over many frames. The distances between heads add up, so their mean errs far less
+/// than each, once those are left out in which the lock jumped to another path.
+#[derive(Default)]
+pub struct SteadyClock {
+    stretches: std::collections::VecDeque<f32>,
+}
+
+impl SteadyClock {
+    const FRAMES: usize = 48;
+    /// In median deviations.
+    const JUMP: f32 = 6.0;
+
+    /// Takes a frame's samples to a symbol, and gives the steady value.
+    pub fn update(&mut self, step: f64) -> f64 {
+        self.stretches.truncate(Self::FRAMES - 1);
+        self.stretches.push_front((step / 2.0 - 1.0) as f32);
+        let middle = median(self.stretches.iter().copied());
+        let deviations = || self.stretches.iter().map(|stretch| stretch - middle);
+        let limit = Self::JUMP * median(deviations().map(f32::abs));
+        let usual = || deviations().filter(|deviation| deviation.abs() <= limit);
+        let mean = middle + usual().sum::<f32>() / usual().count().max(1) as f32;
+        2.0 * (1.0 + f64::from(mean).clamp(-MAX_CLOCK_ERROR, MAX_CLOCK_ERROR))
+    }
+}
+
 /// One segment's products across an edge.
 struct Segment {
     /// In samples from the middle of the head.
@@ -246,6 +271,15 @@ mod tests {
         };
         let ratio = (0..100).map(squared_error).sum::<f64>() / 100.0 / bound;
         assert!((0.9..1.8).contains(&ratio), "{ratio}");
+    }
+
+    #[test]
+    fn the_steady_clock_ignores_a_jump_to_another_path() {
+        let mut clock = SteadyClock::default();
+        let late = |frame: i32| 0.1 * f64::from(frame).sin() + if frame > 20 { 9.0 } else { 0.0 };
+        let steps = (1..40).map(|frame| 2.00002 + (late(frame) - late(frame - 1)) / 4352.0);
+        let steady = steps.map(|step| clock.update(step)).last().unwrap();
+        assert!((steady - 2.00002).abs() < 2e-6, "{steady}");
     }
 
     #[test]

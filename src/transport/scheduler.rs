@@ -210,7 +210,7 @@ impl Scheduler {
     }
 
     fn frame_time(&self) -> Duration {
-        let symbols = layout::frame_symbols(self.mode.length(), self.pilots);
+        let symbols = layout::frame_symbols(self.mode.id(), self.pilots);
         Duration::try_from_secs_f64(symbols as f64 / self.symbol_rate_hz).unwrap_or_default()
     }
 

@@ -5,9 +5,8 @@ use num_complex::Complex32;
 use super::map::FrameMap;
 use super::{Prior, SPAN};
 use crate::dsp::{Planar, noise};
-use crate::frame::Pilots;
 use crate::frame::header::Header;
-use crate::frame::layout::{self, DATA_RUN, HEAD};
+use crate::frame::layout::{self, DATA_RUN, HEAD, Layout};
 use crate::sync::MARGIN;
 
 pub struct Bench {
@@ -21,10 +20,9 @@ impl Bench {
     pub fn new(runs: usize, noise_power: f32, seed: u64) -> Self {
         let map = FrameMap {
             head: Some(layout::head(Header(seed as u32))),
-            pilots: Pilots::Sparse,
-            runs,
+            layout: Layout { lead: 0, runs, pilot_run: 1 },
             is_spread: true,
-            len: (2 * MARGIN + HEAD + runs * (DATA_RUN + 1)).next_multiple_of(SPAN),
+            len: (2 * (MARGIN + HEAD) + runs * (DATA_RUN + 1)).next_multiple_of(SPAN),
         };
         let mut sent = Self::noise(map.len, 1.0, seed, 0);
         map.known().for_each(|known| sent.set(known.at, known.symbol));
@@ -51,6 +49,6 @@ impl Bench {
     pub fn error_power(&self, symbols: &Planar) -> f32 {
         let error = |k: usize| -> Complex32 { symbols.get(k) - self.sent.get(k) };
         let total: f32 = self.map.data_runs().flatten().map(|k| error(k).norm_sqr()).sum();
-        total / (self.map.runs * DATA_RUN) as f32
+        total / self.map.data_symbols() as f32
     }
 }

@@ -34,6 +34,7 @@ const LOG_GAIN_RANGE: f32 = 7.0;
 /// Known symbols whose gain differs from the data's by this many variances have met compression.
 const SIGNIFICANT: f32 = 12.0;
 
+#[derive(Clone)]
 pub struct Carrier {
     /// g.
     gains: Vec<Complex32>,
@@ -138,6 +139,11 @@ impl Carrier {
         Self { gains: logs.iter().map(Complex32::exp).collect(), logs }
     }
 
+    /// A track that changes nothing.
+    pub fn flat(spans: usize) -> Self {
+        Self { gains: vec![Complex32::ONE; spans], logs: Planar::default() }
+    }
+
     pub fn gains(&self) -> &[Complex32] {
         &self.gains
     }
@@ -209,6 +215,7 @@ mod tests {
     use super::*;
     use crate::dsp::noise;
     use crate::sync::recovery::bench::Bench;
+    use crate::sync::recovery::known::Track;
 
     /// A Wiener phase with steps of variance q, measured with information I a symbol, can be
     /// smoothed to a variance of √(q/I)/2 and no less: the Bayesian Cramér-Rao bound.
@@ -225,7 +232,7 @@ mod tests {
         };
         let truth: Vec<Complex32> = (0..bench.map.len / SPAN).map(&mut step).collect();
         bench.heard.scale_spans::<SPAN>(&truth);
-        let known = KnownGains::measure(&bench.map, &bench.heard, |_| Complex32::ONE);
+        let known = KnownGains::measure(&bench.map, &bench.heard, |_| Track::FLAT);
         let mut carrier = Carrier::from_known(&known, truth.len());
         let excess = |carrier: &Carrier, symbols_a_span: f32| {
             let errors = carrier.gains().iter().zip(&truth).map(|(a, b)| (a / b - 1.0).norm_sqr());

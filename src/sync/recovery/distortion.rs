@@ -14,14 +14,12 @@
 use num_complex::Complex32;
 
 use super::Prior;
+use super::evidence::Evidence;
 use crate::dsp::Planar;
 use crate::dsp::linear::solve_hermitian;
 use crate::dsp::pulse::root_raised_cosine;
 use crate::simd::{self, vectorised};
 
-/// A term is removed if its estimate has this many times its own variance.
-const SIGNIFICANT: f32 = 10.0;
-const SIGNIFICANT_COMPRESSION: f32 = 18.0;
 /// The magnitudes a at which the ramps begin, where the RMS is 1.
 const KNEES: [f32; 4] = [0.7, 1.1, 1.4, 1.7];
 /// The pulse's reach to either side, in symbols. It shapes only the small correction.
@@ -58,7 +56,8 @@ impl LeakAndImage {
         // Leak and image are each fitted to the other's residual, since over a few hundred symbols
         // their regressors are not orthogonal.
         let significant = |gradient: Complex32, weight: f32| {
-            let is_there = weight > 0.0 && gradient.norm_sqr() > SIGNIFICANT * weight;
+            let is_there =
+                weight > 0.0 && Evidence::of(gradient.norm_sqr() / weight, 1.0).is_accepted();
             if is_there { gradient / weight } else { Complex32::ZERO }
         };
         Self {
@@ -114,7 +113,7 @@ pub fn expand(symbols: &mut Planar, prior: &Prior, weights: &[f32], rolloff: f64
     let explained: f32 = slopes.iter().zip(&gradients).map(|(a, b)| (a * b.conj()).re).sum();
     // The prior mean m is the symbol x shrunk by this factor, plus an error.
     let share = 1.0 - prior.variance;
-    if explained < SIGNIFICANT_COMPRESSION || share < 0.05 {
+    if !Evidence::of(explained, KNEES.len() as f32).is_accepted() || share < 0.05 {
         return None;
     }
     for (regressor, slope) in regressors.iter().zip(slopes) {

@@ -29,18 +29,21 @@ impl Edges {
         }
     }
 
-    /// Appends the rest of the next head, at the gain that its start has: zero after the last frame.
-    /// Returns that gain.
+    /// Replaces the end of the next head and all after it, at the gain that its start has: zero after
+    /// the last frame. Returns that gain.
     pub fn close_end(&self, heard: &mut Polyphase, frame_end: usize) -> Complex32 {
         let origin = frame_end - MARGIN;
-        let cut = heard[0].len() - origin;
+        let cut = 2 * MARGIN;
         let clear = MARGIN + self.memory..cut;
         let product = |k: usize| heard[0].get(origin + k) * self.alone[0].get(k).conj();
         let gain = clear.clone().map(product).sum::<Complex32>()
             / self.alone[0].energy(clear).max(f32::MIN_POSITIVE);
         for (heard, alone) in heard.iter_mut().zip(&self.alone) {
-            heard.resize(origin + alone.len());
-            (cut..alone.len()).for_each(|k| heard.set(origin + k, gain * alone.get(k)));
+            for k in origin + cut..heard.len() {
+                let is_inside = k - origin < alone.len();
+                heard
+                    .set(k, if is_inside { gain * alone.get(k - origin) } else { Complex32::ZERO });
+            }
         }
         gain
     }

@@ -1,29 +1,20 @@
 //! What the head and the pilots say about the carrier and the noise.
 //!
-//! Each span of the head, and each pilot, gives the least-squares gain g = Σ y·x* / Σ |x|². Its
+//! Each span of the head, and each run of pilots, gives the least-squares gain g = Σ y·x* / Σ |x|². Its
 //! variance is N0/Σ|x|². N0 comes from what the head's gains leave unexplained, or from the pilots'
 //! scatter where that is plainly larger. A span or a pilot that interference hit gets an N0 of its
 //! own, and so counts for little.
-//!
-//! The carrier frequency offset (CFO) is the [tone](crate::dsp::fit_tone) in these gains. A drift
-//! of a radians a symbol squared makes g(t + T)·g*(t) a tone of frequency a·T, and is found as one.
 
 use num_complex::Complex32;
 
 use super::SPAN;
-use super::map::FrameMap;
-use crate::dsp::{Planar, Timed, fit_tone, median, phasor, tone_sum};
-use crate::frame::layout::HEAD;
+use super::map::{FrameMap, Known};
+use super::rotation::Rotation;
+use crate::dsp::{Planar, median};
 use crate::sync::MARGIN;
 
-/// Times count from the middle of the head, where the synchroniser measured the CFO.
-pub const TIME_ORIGIN: usize = MARGIN + HEAD / 2;
-/// How far the synchroniser's CFO may be off, in radians a symbol.
-const CFO_REACH: f32 = 0.005;
-/// Fewer pilots than this tell too little of noise or drift.
+/// Fewer pilots than this tell too little of the noise.
 const ENOUGH_PILOTS: usize = 32;
-/// T, in pilots. It allows drifts up to 1.4e-6 symbol rates a symbol.
-const DRIFT_LAG: usize = 16;
 /// Noise this many times the usual is interference: for a span of the head, and for one pilot.
 const NOISY_SPAN: f32 = 2.2;
 const NOISY_PILOT: f32 = 6.0;
@@ -37,6 +28,7 @@ pub struct Gain {
     pub weight: f32,
 }
 
+#[derive(Clone)]
 pub struct KnownGains {
     pub head: Vec<Gain>,
     pub pilots: Vec<Gain>,
@@ -44,30 +36,38 @@ pub struct KnownGains {
     pub noise_power: f32,
 }
 
-/// In radians a symbol, and a symbol squared.
-#[derive(Clone, Copy, Default)]
-pub struct Rotation {
-    pub cfo: f32,
-    pub drift: f32,
+/// What has been done to a span of symbols.
+#[derive(Clone, Copy)]
+pub struct Track {
+    /// They were divided by this.
+    pub gain: Complex32,
+    /// Before that, their noise had this many times the power N0.
+    pub noise_rise: f32,
 }
 
-impl Rotation {
-    pub fn remove(self, symbols: &mut Planar) {
-        symbols.rotate(TIME_ORIGIN as f64, -f64::from(self.cfo), -f64::from(self.drift));
-    }
+impl Track {
+    pub const FLAT: Self = Self { gain: Complex32::ONE, noise_rise: 1.0 };
 
-    fn at(self, index: usize) -> Complex32 {
-        let time = index as f64 - TIME_ORIGIN as f64;
-        phasor(
-            (f64::from(self.cfo) + 0.5 * f64::from(self.drift) * time) * time
-                / std::f64::consts::TAU,
-        )
+    /// N0 over the noise power in the symbols.
+    pub fn precision(self) -> f32 {
+        self.gain.norm_sqr() / self.noise_rise
     }
 }
 
 impl KnownGains {
-    /// Measures symbols that have been divided by `track`, which has a gain for each span.
-    pub fn measure(map: &FrameMap, symbols: &Planar, track: impl Fn(usize) -> Complex32) -> Self {
+    /// Measures the gains as they were before the `track` of each span was taken off.
+    pub fn measure(map: &FrameMap, symbols: &Planar, track: impl Fn(usize) -> Track) -> Self {
+        let whitened = |span: usize| track(span).gain / track(span).noise_rise.sqrt();
+        let mut known = Self::in_even_noise(map, symbols, whitened);
+        for gain in known.head.iter_mut().chain(&mut known.pilots) {
+            let noise_rise = track(gain.at / SPAN).noise_rise;
+            gain.value *= noise_rise.sqrt();
+            gain.weight /= noise_rise;
+        }
+        known
+    }
+
+    fn in_even_noise(map: &FrameMap, symbols: &Planar, track: impl Fn(usize) -> Complex32) -> Self {
         let mut head = Vec::new();
         let mut head_noises = Vec::new();
         for (sent, first) in
@@ -82,18 +82,24 @@ impl KnownGains {
             head_noises.push(noise * undone.norm_sqr());
             head.push(Gain { at: first + SPAN / 2, value: gain * undone, weight: energy });
         }
-        let mut pilots: Vec<Gain> = (map.pilots())
-            .map(|pilot| Gain {
-                at: pilot.at,
-                value: symbols.get(pilot.at) / pilot.symbol * track(pilot.at / SPAN),
-                weight: pilot.symbol.norm_sqr(),
-            })
-            .collect();
+        let of_run = |run: &[Known]| {
+            let at = run[run.len() / 2].at;
+            let energy: f32 = run.iter().map(|pilot| pilot.symbol.norm_sqr()).sum();
+            let products = run.iter().map(|pilot| symbols.get(pilot.at) * pilot.symbol.conj());
+            Gain {
+                at,
+                value: products.sum::<Complex32>() / energy * track(at / SPAN),
+                weight: energy,
+            }
+        };
+        let pilot_run = map.layout.pilot_run.max(1);
+        let mut pilots: Vec<Gain> =
+            map.pilots().collect::<Vec<_>>().chunks(pilot_run).map(of_run).collect();
 
         let usual = NOISY_SPAN * median(head_noises.iter().copied());
         let quiet = || head_noises.iter().filter(|&&noise| noise <= usual);
         let mut noise_power = quiet().sum::<f32>() / quiet().count().max(1) as f32;
-        let mut pilot_noises = outlier_powers(&pilots, noise_power);
+        let mut pilot_noises = outlier_powers(&pilots, noise_power / pilot_run as f32);
         if pilot_noises.iter().any(|&noise| noise > 0.0) {
             // Inside a long noise burst, a pilot may lie near its neighbour by chance.
             let power = |gain: &Gain| {
@@ -105,7 +111,7 @@ impl KnownGains {
                 *noise = noise.max(if power > NOISY_SPAN * usual { power - usual } else { 0.0 });
             }
         }
-        let scatter = radial_noise(&pilots, &pilot_noises);
+        let scatter = radial_noise(&pilots, &pilot_noises) * pilot_run as f32;
         let is_trusted = pilots.len() >= ENOUGH_PILOTS;
         if head.is_empty() || is_trusted && noise_power > 2.0 * scatter {
             noise_power = scatter;
@@ -132,47 +138,25 @@ impl KnownGains {
         gains.for_each(|gain| gain.value *= rotation.at(gain.at).conj());
     }
 
-    /// The likeliest CFO, and the drift if there plainly is one.
-    pub fn rotation(&self) -> Rotation {
-        let steady = self.with_drift(0.0);
-        if self.pilots.len() < ENOUGH_PILOTS {
-            return steady.rotation;
-        }
-        // Drift is sought only if the gains add up to much less than the sum of their magnitudes.
-        let aligned = |gain: &Gain| gain.value.norm() * gain.weight;
-        if steady.sum > 0.93 * self.iter().map(aligned).sum::<f32>() {
-            return steady.rotation;
-        }
-        let product = |(early, late): (&Gain, &Gain)| Timed {
-            time: early.at as f32,
-            value: late.value * early.value.conj() * early.weight.min(late.weight),
-        };
-        let products: Vec<Timed> =
-            self.pilots.iter().zip(&self.pilots[DRIFT_LAG..]).map(product).collect();
-        let spacing = (self.pilots[1].at - self.pilots[0].at) as f32;
-        let drift = fit_tone(&products, 2.5 / spacing) / (DRIFT_LAG as f32 * spacing);
-        let drifting = self.with_drift(drift);
-        if drifting.sum > 1.07 * steady.sum { drifting.rotation } else { steady.rotation }
+    /// Each pilot's error against the mean of its neighbours, which no track of the carrier can flatter.
+    fn pilot_errors(&self) -> impl ExactSizeIterator<Item = f32> {
+        self.pilots.windows(3).map(|three| {
+            let between = (three[0].value + three[2].value) * 0.5;
+            (three[1].value - between).norm_sqr() / between.norm_sqr().max(1e-9) / 1.5
+        })
     }
 
-    fn with_drift(&self, drift: f32) -> Trial {
-        let undo = |at: usize| {
-            if drift == 0.0 { Complex32::ONE } else { Rotation { cfo: 0.0, drift }.at(at).conj() }
-        };
-        let timed = |gain: &Gain| Timed {
-            time: gain.at as f32 - TIME_ORIGIN as f32,
-            value: gain.value * gain.weight * undo(gain.at),
-        };
-        let samples: Vec<Timed> = self.iter().map(timed).collect();
-        let cfo = fit_tone(&samples, CFO_REACH);
-        Trial { rotation: Rotation { cfo, drift }, sum: tone_sum(&samples, cfo).norm() }
+    /// The mean of those, if there are pilots.
+    pub fn pilot_error_power(&self) -> Option<f32> {
+        let count = self.pilot_errors().len();
+        (count > 0).then(|| self.pilot_errors().sum::<f32>() / count as f32)
     }
-}
 
-struct Trial {
-    rotation: Rotation,
-    /// The magnitude of the weighted gains' sum, with the rotation removed.
-    sum: f32,
+    /// The pilots' log-likelihood. The power of their errors is not known and changes along the
+    /// frame, so the term for each is minus the log of its own.
+    pub fn pilot_nats(&self) -> f32 {
+        self.pilot_errors().map(|power| -power.clamp(1e-5, 1.0).ln()).sum()
+    }
 }
 
 /// For each pilot that lies far from both neighbours, how far; and 0 for the others.
@@ -192,42 +176,4 @@ fn radial_noise(pilots: &[Gain], outliers: &[f32]) -> f32 {
     let bends = sizes.windows(3).zip(outliers.windows(3)).filter(|(_, hit)| *hit == [0.0; 3]);
     let bends: Vec<f32> = bends.map(|(size, _)| size[0] - 2.0 * size[1] + size[2]).collect();
     bends.iter().map(|bend| bend * bend).sum::<f32>() / (3 * bends.len().max(1)) as f32
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::sync::recovery::bench::Bench;
-
-    #[test]
-    fn cfo_and_noise_are_found_to_their_bounds() {
-        let mut errors = Vec::new();
-        let mut noises = Vec::new();
-        let mut spread = 0.0;
-        for seed in 0..200 {
-            let mut bench = Bench::new(8, 0.1, seed);
-            Rotation { cfo: -0.003, drift: 0.0 }.remove(&mut bench.heard);
-            let gains = KnownGains::measure(&bench.map, &bench.heard, |_| Complex32::ONE);
-            errors.push((gains.rotation().cfo - 0.003).powi(2));
-            noises.push(gains.noise_power);
-            let times: Vec<f32> = bench.map.known().map(|known| known.at as f32).collect();
-            let middle = times.iter().sum::<f32>() / times.len() as f32;
-            spread = times.iter().map(|t| (t - middle).powi(2)).sum();
-        }
-        let ratio = errors.iter().sum::<f32>() / 200.0 / (0.1 / (2.0 * spread));
-        assert!((0.75..1.35).contains(&ratio), "{ratio}");
-        assert!((noises.iter().sum::<f32>() / 200.0 - 0.1).abs() < 0.003);
-    }
-
-    #[test]
-    fn a_drift_is_found_and_a_hit_pilot_is_ignored() {
-        let mut bench = Bench::new(128, 0.1, 1);
-        Rotation { cfo: 0.001, drift: -4e-6 }.remove(&mut bench.heard);
-        let hit = bench.map.pilots().nth(50).unwrap().at;
-        bench.heard.set(hit, Complex32::new(300.0, 0.0));
-        let gains = KnownGains::measure(&bench.map, &bench.heard, |_| Complex32::ONE);
-        assert!(gains.pilots[50].weight < 1e-4 * gains.pilots[49].weight);
-        let found = gains.rotation();
-        assert!((found.drift - 4e-6).abs() < 1.5e-8 && (found.cfo + 0.001).abs() < 1.5e-4);
-    }
 }

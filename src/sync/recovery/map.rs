@@ -4,9 +4,8 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use crate::dsp::{Planar, median};
-use crate::frame::Pilots;
-use crate::frame::layout::{self, DATA_RUN, HEAD, PILOTS, QUARTER_TURNS, run_spacing};
+use crate::dsp::Planar;
+use crate::frame::layout::{self, DATA_RUN, HEAD, Layout, PILOTS, QUARTER_TURNS};
 use crate::frame::spreading::Spreader;
 use crate::simd::vectorised;
 use crate::sync::{Capture, MARGIN};
@@ -21,10 +20,9 @@ pub struct Known {
 pub struct FrameMap {
     /// Unless interference hid it.
     pub head: Option<[Complex32; HEAD]>,
-    pub pilots: Pilots,
-    pub runs: usize,
+    pub layout: Layout,
     pub is_spread: bool,
-    /// The symbols of the capture, margins included.
+    /// The symbols of the capture, with its margins and the next head.
     pub len: usize,
 }
 
@@ -32,8 +30,7 @@ impl FrameMap {
     pub fn new(capture: &Capture) -> Self {
         Self {
             head: capture.is_head_heard.then(|| layout::head(capture.header)),
-            pilots: capture.arrival.pilots,
-            runs: capture.arrival.mode.length().symbols() / DATA_RUN,
+            layout: Layout::new(capture.arrival.mode.id(), capture.arrival.pilots),
             is_spread: capture.arrival.mode.air().is_spread(),
             len: capture.sampler.count,
         }
@@ -44,13 +41,17 @@ impl FrameMap {
     }
 
     pub fn pilots(&self) -> impl Iterator<Item = Known> {
-        let runs = self.data_runs().filter(|_| self.pilots == Pilots::Sparse);
-        runs.zip(PILOTS.iter()).map(|(run, &symbol)| Known { at: run.end, symbol })
+        let count = self.layout.pilot_run;
+        let places = self.data_runs().flat_map(move |run| run.end..run.end + count);
+        places.zip(PILOTS.iter()).map(|(at, &symbol)| Known { at, symbol })
     }
 
-    /// The median squared error of the pilots in a capture.
-    pub fn pilot_miss(&self, capture: &Planar) -> f32 {
-        median(self.pilots().map(|pilot| (capture.get(pilot.at) - pilot.symbol).norm_sqr()))
+    pub fn has_pilots(&self) -> bool {
+        self.layout.pilot_run > 0
+    }
+
+    pub fn data_symbols(&self) -> usize {
+        self.layout.runs * DATA_RUN
     }
 
     pub fn known(&self) -> impl Iterator<Item = Known> {
@@ -58,18 +59,18 @@ impl FrameMap {
     }
 
     pub fn data_runs(&self) -> impl Iterator<Item = Range<usize>> + use<> {
-        let starts = (MARGIN + HEAD..).step_by(run_spacing(self.pilots)).take(self.runs);
+        let starts = (MARGIN + HEAD..).step_by(self.layout.run_spacing()).take(self.layout.runs);
         starts.map(|start| start..start + DATA_RUN)
     }
 
     /// The capture without its margins.
     pub fn frame(&self) -> Range<usize> {
-        MARGIN..MARGIN + HEAD + self.runs * run_spacing(self.pilots)
+        MARGIN..MARGIN + self.layout.body_symbols()
     }
 
     /// Takes the data out of a capture, as the mapper gave them.
     pub fn gather(&self, capture: &Planar, data: &mut Planar, spreader: &mut Spreader) {
-        data.resize(self.runs * DATA_RUN);
+        data.resize(self.data_symbols());
         let turns = self.turns(-1.0);
         vectorised!(for (run, places) in self.data_runs().enumerate() {
             turn_run(capture, places.start, &turns, data, run * DATA_RUN);

@@ -5,19 +5,26 @@
 //! log-likelihoods L, starting from the head's phase. It is tried for several errors d of the head's
 //! CFO, whose variance is the Cramér-Rao bound 6·N0/224³.
 //!
-//! **Spread.** The spiral shows only once the whole frame is despread, and only if the CFO was right
-//! to a small part of a turn over the frame. So CFOs are tried in turn, outwards from the last
-//! frame's, and the one whose likelihood has the highest peak is taken.
+//! **Spread.** The spiral shows only once the whole frame is despread, and only if the phase was
+//! nearly right all along it. A random walk over T symbols with steps of variance q is a slope and
+//!
+//! ```text
+//! Σₖ aₖ·cos(π·k·t/T),    Var aₖ = 2·q·T/(π·k)²
+//! ```
+//!
+//! of which the first few terms hold most. So a grid of CFOs and of a₂ and a₃ is tried, the likeliest
+//! first, until the likelihood shows a peak. From there it climbs along more terms.
 
-use std::f32::consts::TAU;
+use std::f32::consts::{PI, TAU};
 
 use num_complex::Complex32;
 
 use super::SPAN;
 use super::carrier::Carrier;
-use super::known::{KnownGains, Rotation, TIME_ORIGIN};
+use super::known::KnownGains;
 use super::map::FrameMap;
-use crate::dsp::{Planar, peak_position, to_db};
+use super::rotation::{Rotation, TIME_ORIGIN};
+use crate::dsp::{Planar, from_db, peak_position, to_db};
 use crate::frame::Mode;
 use crate::frame::header::ModeId;
 use crate::frame::layout::{DATA_RUN, HEAD};
@@ -29,16 +36,22 @@ use crate::sync::{BlindEstimator, MARGIN};
 const WANDER: f32 = 0.02;
 /// The despread symbols that judge a CFO, at 10 dB and above. A weaker mode needs all.
 const JUDGED_SYMBOLS: usize = 4096;
-/// The most CFOs that are tried to either side.
-const MOST_STEPS: f32 = 200.0;
-/// A peak with this share of the last frame's height is the true one.
-const CONVINCING: f32 = 0.6;
+/// Tables are made for Es/N0 this far apart.
+const TABLE_STEP_DB: f64 = 2.0;
+/// The last order k that is fitted.
+const BENDS: usize = 7;
+/// The most points of the grid that are tried: usually, and in a thorough search.
+const TRIALS: usize = 300;
+const THOROUGH_TRIALS: usize = 2000;
+/// The grid reaches this many standard deviations.
+const REACH: f32 = 4.0;
+/// A peak this many times as high as the likelihood's scatter under a wrong CFO is the true one.
+const CONVINCING: f32 = 7.0;
 
-/// What is kept from frame to frame.
+/// The latest table, which takes milliseconds to make.
 #[derive(Default)]
 pub struct Pilotless {
     estimator: Option<Tabulated>,
-    last_lock: Option<SpreadLock>,
 }
 
 struct Tabulated {
@@ -47,18 +60,19 @@ struct Tabulated {
     estimator: BlindEstimator,
 }
 
+/// Where an earlier spread frame locked.
 #[derive(Clone, Copy)]
-struct SpreadLock {
+pub struct BlindMemory {
     mode: ModeId,
     /// As it lay in the samples, in radians a symbol.
     cfo: f64,
-    height: f32,
 }
 
 /// A CFO to take off, and the track that remains.
 pub struct BlindLock {
     pub cfo: f32,
     pub carrier: Carrier,
+    pub memory: Option<BlindMemory>,
 }
 
 /// A frame whose head has been measured.
@@ -69,6 +83,7 @@ pub struct Unpiloted<'a> {
     pub known: &'a KnownGains,
     /// What has been taken off already, in radians a symbol.
     pub removed_cfo: f64,
+    pub is_thorough: bool,
 }
 
 impl Unpiloted<'_> {
@@ -88,17 +103,19 @@ impl Unpiloted<'_> {
 }
 
 impl Pilotless {
-    pub fn lock(&mut self, frame: &Unpiloted, spreader: &mut Spreader) -> Option<BlindLock> {
+    pub fn lock(
+        &mut self,
+        frame: &Unpiloted,
+        last: Option<BlindMemory>,
+        spreader: &mut Spreader,
+    ) -> Option<BlindLock> {
         let mode = frame.mode.id();
         let design_db = frame.mode.codec().design_snr_db();
-        let snr_db = (-to_db(frame.noise_power().into())).clamp(design_db, design_db + 12.0);
+        let excess_db = (-to_db(frame.noise_power().into()) - design_db).clamp(0.0, 12.0);
+        let snr_db = design_db + TABLE_STEP_DB * (excess_db / TABLE_STEP_DB).round();
         // A spread frame is despread before any tracking, so all its phase noise acts as noise.
         let snr_db = if frame.map.is_spread { design_db } else { snr_db };
-        if !self
-            .estimator
-            .as_ref()
-            .is_some_and(|t| t.mode == mode && (t.snr_db - snr_db).abs() < 1.2)
-        {
+        if !self.estimator.as_ref().is_some_and(|t| t.mode == mode && t.snr_db == snr_db) {
             let estimator = BlindEstimator::new(frame.mode.constellation(), snr_db).ok()?;
             self.estimator = Some(Tabulated { mode, snr_db, estimator });
         }
@@ -106,74 +123,170 @@ impl Pilotless {
         if !frame.map.is_spread {
             return Some(follow_runs(estimator, frame, spreader));
         }
-        let last = self.last_lock.filter(|last| last.mode == mode);
-        let peak = search_cfo(estimator, frame, last, spreader)?;
-        let cfo = frame.removed_cfo + f64::from(peak.cfo);
-        self.last_lock = Some(SpreadLock { mode, cfo, height: peak.height });
-        let phases = vec![peak.phase; frame.map.len / SPAN];
-        Some(BlindLock { cfo: peak.cfo, carrier: Carrier::from_phases(peak.gain, phases) })
+        let last = last.filter(|last| last.mode == mode);
+        let remembered = last.map(|last| (last.cfo - frame.removed_cfo) as f32);
+        let mut search = Search::new(estimator, frame, spreader);
+        let peak = search.on_grid(remembered)?;
+        let peak = search.climb(peak);
+        let cfo = peak.track.cfo;
+        let phases = peak.track.bends(frame.map).map(|bend| bend + peak.phase).collect();
+        let memory = Some(BlindMemory { mode, cfo: frame.removed_cfo + f64::from(cfo) });
+        Some(BlindLock { cfo, carrier: Carrier::from_phases(search.gain, phases), memory })
+    }
+}
+
+/// The phase along a spread frame, but for a constant.
+#[derive(Clone, Copy, Default)]
+struct PhaseTrack {
+    cfo: f32,
+    /// aₖ, from order 2 on.
+    amplitudes: [f32; BENDS - 1],
+}
+
+impl PhaseTrack {
+    /// The sum of the cosines in each span.
+    fn bends(self, map: &FrameMap) -> impl Iterator<Item = f32> {
+        let frame = map.frame();
+        (0..map.len / SPAN).map(move |span| {
+            let angle = PI * ((span * SPAN) as f32 - frame.start as f32) / frame.len() as f32;
+            let terms =
+                self.amplitudes.iter().zip(2u8..).filter(|(amplitude, _)| **amplitude != 0.0);
+            terms.map(|(amplitude, order)| amplitude * (f32::from(order) * angle).cos()).sum()
+        })
     }
 }
 
 #[derive(Clone, Copy)]
 struct Peak {
-    cfo: f32,
-    gain: f32,
+    track: PhaseTrack,
     phase: f32,
-    /// Above the mean over all phases, in nats.
+    /// Above the mean over all phases, and the RMS of that difference, in nats.
     height: f32,
+    scatter: f32,
 }
 
-fn search_cfo(
-    estimator: &BlindEstimator,
-    frame: &Unpiloted,
-    last: Option<SpreadLock>,
-    spreader: &mut Spreader,
-) -> Option<Peak> {
-    let count = frame.map.runs * DATA_RUN;
-    let design_db = frame.mode.codec().design_snr_db();
-    let judged = if design_db < 10.0 { count } else { count.min(JUDGED_SYMBOLS) };
-    let power = frame.symbols.energy(frame.map.frame()) / frame.map.frame().len() as f32;
-    let gain = (power - frame.known.noise_power).max(0.1 * power).sqrt();
-    // A CFO error of half this step adds a seventh to the noise power.
-    let step = 2.7 * (crate::dsp::from_db(-design_db) as f32).sqrt().min(0.4) / count as f32;
-    let reach = 4.0 * frame.cfo_error();
-    let remembered = last.map(|last| (last.cfo - frame.removed_cfo) as f32);
-    let start = remembered.filter(|cfo| cfo.abs() < reach).unwrap_or(0.0);
-    let steps = (2.0 * reach / step).ceil().min(2.0 * MOST_STEPS) as i32;
-    let outwards = (0..=2 * steps).map(|i| start + step * ((i + 1) / 2 * (1 - i % 2 * 2)) as f32);
-    let mut data = Planar::default();
-    let mut try_cfo = |cfo: f32| {
-        let mut turned = frame.symbols.clone();
-        Rotation { cfo, drift: 0.0 }.remove(&mut turned);
-        frame.map.gather(&turned, &mut data, spreader);
-        let likelihoods = estimator.likelihoods(data.iter().take(judged), gain);
-        let best = peak_position(&likelihoods);
-        let mean = likelihoods.iter().sum::<f32>() / likelihoods.len() as f32;
-        let phase = TAU * best as f32 / likelihoods.len() as f32;
-        Peak { cfo, gain, phase, height: likelihoods[best.round() as usize] - mean }
-    };
-    let higher = |a: Peak, b: Peak| if b.height > a.height { b } else { a };
-    let mut best: Option<Peak> = None;
-    for cfo in outwards.filter(|cfo| cfo.abs() <= reach + step) {
-        let peak = try_cfo(cfo);
-        best = Some(best.map_or(peak, |best| higher(best, peak)));
-        if last.is_some_and(|last| peak.height > CONVINCING * last.height.max(60.0)) {
-            break;
+struct Search<'a> {
+    estimator: &'a BlindEstimator,
+    frame: &'a Unpiloted<'a>,
+    spreader: &'a mut Spreader,
+    gain: f32,
+    judged_symbols: usize,
+    /// The grid's steps. An error of half of either adds a seventh to the noise power.
+    cfo_step: f32,
+    amplitude_step: f32,
+}
+
+impl<'a> Search<'a> {
+    fn new(
+        estimator: &'a BlindEstimator,
+        frame: &'a Unpiloted,
+        spreader: &'a mut Spreader,
+    ) -> Self {
+        let count = frame.map.data_symbols();
+        let design_db = frame.mode.codec().design_snr_db();
+        let power = frame.symbols.energy(frame.map.frame()) / frame.map.frame().len() as f32;
+        let deviation = (from_db(-design_db) as f32).sqrt().min(0.4);
+        Self {
+            estimator,
+            frame,
+            spreader,
+            gain: (power - frame.known.noise_power).max(0.1 * power).sqrt(),
+            judged_symbols: if design_db < 10.0 { count } else { count.min(JUDGED_SYMBOLS) },
+            cfo_step: 2.7 * deviation / count as f32,
+            amplitude_step: 1.1 * deviation,
         }
     }
-    // Climb from the best CFO towards a higher likelihood, in half steps.
-    let mut best = best?;
-    for direction in [0.5, -0.5] {
-        for _ in 0..8 {
-            let next = try_cfo(best.cfo + direction * step);
-            if next.height <= best.height {
+
+    /// The expected deviation of aₖ.
+    fn deviation(&self, order: usize) -> f32 {
+        WANDER * (2.0 * self.frame.map.layout.runs as f32).sqrt() / (PI * order as f32)
+    }
+
+    fn judge(&mut self, track: PhaseTrack) -> Peak {
+        let mut turned = self.frame.symbols.clone();
+        Rotation { cfo: track.cfo, drift: 0.0 }.remove(&mut turned);
+        let turns: Vec<_> = track.bends(self.frame.map).map(|bend| Complex32::cis(-bend)).collect();
+        turned.scale_spans::<SPAN>(&turns);
+        let mut data = Planar::default();
+        self.frame.map.gather(&turned, &mut data, self.spreader);
+        let likelihoods =
+            self.estimator.likelihoods(data.iter().take(self.judged_symbols), self.gain);
+        let count = likelihoods.len() as f32;
+        let best = peak_position(&likelihoods);
+        let mean = simd::sum(&likelihoods, |x| x) / count;
+        Peak {
+            track,
+            phase: TAU * best as f32 / count,
+            height: likelihoods[best.round() as usize] - mean,
+            scatter: (simd::sum(&likelihoods, |x| (x - mean).powi(2)) / count).sqrt(),
+        }
+    }
+
+    /// The first convincing peak, or else the highest.
+    fn on_grid(&mut self, remembered_cfo: Option<f32>) -> Option<Peak> {
+        let head_error = self.frame.cfo_error();
+        let count = self.frame.map.data_symbols() as f32;
+        let walk_error = (2.0 * PI * self.deviation(2) / count).max(self.cfo_step);
+        // The remembered CFO is the likelier by far, unless the carrier has moved.
+        let cfo_cost = |cfo: f32| {
+            let near = remembered_cfo.map_or(f32::MAX, |last| ((cfo - last) / walk_error).powi(2));
+            near.min(8.0 + (cfo / head_error).powi(2))
+        };
+        let values = |deviation: f32, step: f32| {
+            let steps = (REACH * deviation / step).round().min(400.0) as i32;
+            (-steps..=steps).map(move |index| index as f32 * step)
+        };
+        let mut grid = Vec::new();
+        for cfo in values(head_error + self.cfo_step / REACH, self.cfo_step) {
+            for second in values(self.deviation(2), self.amplitude_step) {
+                for third in values(self.deviation(3), self.amplitude_step) {
+                    let cost =
+                        (second / self.deviation(2)).powi(2) + (third / self.deviation(3)).powi(2);
+                    let mut track = PhaseTrack { cfo, ..PhaseTrack::default() };
+                    track.amplitudes[..2].copy_from_slice(&[second, third]);
+                    grid.push((cost + cfo_cost(cfo), track));
+                }
+            }
+        }
+        grid.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let wrong =
+            PhaseTrack { cfo: 2.0 * REACH * (head_error + self.cfo_step), ..PhaseTrack::default() };
+        let convincing = CONVINCING * self.judge(wrong).scatter;
+        let mut best: Option<Peak> = None;
+        let trials = if self.frame.is_thorough { THOROUGH_TRIALS } else { TRIALS };
+        for (_, track) in grid.into_iter().take(trials) {
+            let peak = self.judge(track);
+            best = best.filter(|best| best.height >= peak.height).or(Some(peak));
+            if peak.height > convincing {
                 break;
             }
-            best = next;
         }
+        best
     }
-    Some(best)
+
+    /// Moves in half steps towards a higher likelihood, along each term that may be that large.
+    fn climb(&mut self, mut best: Peak) -> Peak {
+        let half = self.amplitude_step / 2.0;
+        let orders =
+            (2..=BENDS).take_while(|&order| 3.0 * self.deviation(order) > half).count() + 1;
+        for order in (1..=orders).cycle().take(if orders > 1 { 2 * orders } else { 1 }) {
+            for direction in [0.5, -0.5] {
+                for _ in 0..8 {
+                    let mut track = best.track;
+                    match order {
+                        1 => track.cfo += direction * self.cfo_step,
+                        _ => track.amplitudes[order - 2] += direction * self.amplitude_step,
+                    }
+                    let next = self.judge(track);
+                    if next.height <= best.height {
+                        break;
+                    }
+                    best = next;
+                }
+            }
+        }
+        best
+    }
 }
 
 fn follow_runs(
@@ -206,7 +319,7 @@ fn follow_runs(
         head_gain.arg() + run.map_or(0.0, |run| path[run] as f32 * bin - cfo * time(run))
     };
     let phases = (0..frame.map.len / SPAN).map(phase).collect();
-    BlindLock { cfo, carrier: Carrier::from_phases(head_gain.norm(), phases) }
+    BlindLock { cfo, carrier: Carrier::from_phases(head_gain.norm(), phases), memory: None }
 }
 
 /// Each run's phase in bins, unwrapped, and the log-likelihood of them all.

@@ -3,6 +3,7 @@
 use super::map::FrameMap;
 use crate::dsp::Planar;
 
+#[derive(Clone)]
 pub struct Prior {
     /// Exact for known symbols, and zero in the margins.
     pub means: Planar,

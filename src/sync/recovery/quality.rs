@@ -77,7 +77,7 @@ impl Recovery<'_> {
 
         let symbols = self.latest();
         let first = MARGIN + HEAD;
-        let len = (self.map.frame().end - first) / SPAN * SPAN;
+        let len = (self.scene.map.frame().end - first) / SPAN * SPAN;
         let parts = symbols.re[first..first + len].iter().zip(&symbols.im[first..first + len]);
         let powers: Vec<f32> = parts.map(|(re, im)| re * re + im * im).collect();
         let power = f64::from(simd::sum(&powers, |power| power)) / len as f64;
@@ -94,11 +94,12 @@ impl Recovery<'_> {
 
     /// The noise in the head, and the power of what clipping did to it.
     fn head_powers(&mut self) -> Option<(f32, f32)> {
-        let head = self.map.head.as_ref()?;
+        let head = self.scene.map.head.as_ref()?;
         let mut errors = self.latest().slice(MARGIN..MARGIN + HEAD);
-        self.tools.head_basis.take_if(|basis| basis.head != *head);
-        let rolloff = self.tools.rolloff;
-        let basis = self.tools.head_basis.get_or_insert_with(|| HeadBasis::new(head, rolloff));
+        self.scene.tools.head_basis.take_if(|basis| basis.head != *head);
+        let rolloff = self.scene.tools.rolloff;
+        let basis =
+            self.scene.tools.head_basis.get_or_insert_with(|| HeadBasis::new(head, rolloff));
         project_out(&mut errors, &basis.gains);
         let free = HEAD - basis.gains.len();
         let with_clipping = errors.energy(0..HEAD) / free as f32;
@@ -107,10 +108,11 @@ impl Recovery<'_> {
 
         // The symbols have been divided by the track, which fading moves after the head.
         let mean_power = |end: usize| {
-            let gains = &self.carrier.gains()[MARGIN / SPAN..end / SPAN];
-            gains.iter().map(Complex32::norm_sqr).sum::<f32>() / gains.len() as f32
+            let spans = MARGIN / SPAN..end / SPAN;
+            let precisions = spans.clone().map(|span| self.model.track(span).precision());
+            precisions.sum::<f32>() / spans.len() as f32
         };
-        let fading = mean_power(MARGIN + HEAD) / mean_power(self.map.frame().end);
+        let fading = mean_power(MARGIN + HEAD) / mean_power(self.scene.map.frame().end);
         Some(((noise * fading).max(1e-6), (with_clipping - noise).max(0.0) * fading))
     }
 }

@@ -14,8 +14,10 @@
 
 use num_complex::Complex32;
 
-use super::known::{KnownGains, TIME_ORIGIN};
+use super::evidence::Evidence;
+use super::known::KnownGains;
 use super::map::{FrameMap, Known};
+use super::rotation::TIME_ORIGIN;
 use crate::dsp::Planar;
 use crate::dsp::pulse::raised_cosine;
 use crate::frame::layout::{CHIRP, PREAMBLE};
@@ -24,9 +26,8 @@ use crate::sync::matched_filter::SymbolClock;
 
 /// The symbols on either side that give a slope.
 const SLOPE_REACH: usize = 6;
-/// In variances: for all the pilots, and for the first few, which are looked at again and again.
-const SIGNIFICANT: f32 = 12.0;
-const CERTAIN: f32 = 40.0;
+/// The nats at which the first few pilots suffice, although they are looked at again and again.
+const CERTAIN: f32 = 20.0;
 /// The timing error, in symbols, up to which r is linear in it. Later pilots wait for the next round.
 const LINEAR: f32 = 0.2;
 /// The mean of |r′|², at the usual roll-off.
@@ -64,10 +65,10 @@ impl Fit {
         self.gradient / self.information
     }
 
-    /// s² over its variance, which is larger if the pilots miss by more than their weights allow.
-    fn significance(&self) -> f32 {
+    /// The variance is larger if the pilots miss by more than their weights allow.
+    fn evidence(&self) -> Evidence {
         let explained = self.gradient * self.error();
-        2.0 * explained / ((self.squared_misses - explained) / self.count).max(1.0)
+        Evidence::of(explained / ((self.squared_misses - explained) / self.count).max(1.0), 0.5)
     }
 }
 
@@ -89,20 +90,25 @@ pub fn clock_error(
         Row { sent: symbol, heard: symbols.get(at), sensitivity: slope * time, time }
     };
     let next_head = PREAMBLE[..CHIRP].iter().zip(map.frame().end..);
-    from_pilots(map.pilots().map(row), known)
+    from_pilots(map.pilots().map(row), known, map.layout.pilot_run)
         .or_else(|| from_chirp(next_head.map(|(&symbol, at)| row(Known { at, symbol })), known))
         .map(f64::from)
 }
 
-fn from_pilots(rows: impl Iterator<Item = Row>, known: &KnownGains) -> Option<f32> {
+fn from_pilots(
+    rows: impl Iterator<Item = Row>,
+    known: &KnownGains,
+    pilot_run: usize,
+) -> Option<f32> {
     let mut fit = Fit::default();
-    for (row, gain) in rows.zip(&known.pilots) {
-        fit.add(row.heard - row.sent, row.sensitivity, gain.weight);
-        if fit.error().abs() * row.time > LINEAR && fit.significance() > CERTAIN {
+    let gains = known.pilots.iter().flat_map(|gain| std::iter::repeat_n(gain, pilot_run));
+    for (row, gain) in rows.zip(gains) {
+        fit.add(row.heard - row.sent, row.sensitivity, gain.weight / pilot_run as f32);
+        if fit.error().abs() * row.time > LINEAR && fit.evidence().nats > CERTAIN {
             break;
         }
     }
-    (fit.significance() > SIGNIFICANT).then(|| fit.error())
+    fit.evidence().is_accepted().then(|| fit.error())
 }
 
 /// The next frame's chirp has a gain of its own, and may not be there.
@@ -117,7 +123,7 @@ fn from_chirp(rows: impl Iterator<Item = Row> + Clone, known: &KnownGains) -> Op
     for Row { sent, heard, sensitivity, .. } in rows {
         fit.add(heard - gain * sent, sensitivity - turn * sent, 1.0 / known.noise_power);
     }
-    (gain.norm_sqr() > FAINTEST_CHIRP && fit.significance() > SIGNIFICANT).then(|| fit.error())
+    (gain.norm_sqr() > FAINTEST_CHIRP && fit.evidence().is_accepted()).then(|| fit.error())
 }
 
 /// The mean power that such an error adds to a frame's symbols.
@@ -125,10 +131,13 @@ pub fn interference_power(map: &FrameMap, error: f64) -> f32 {
     SLOPE_POWER * (error as f32 * map.frame().len() as f32).powi(2) / 3.0
 }
 
-/// The clock without that error, which keeps the time of the head's middle.
+/// The clock without that error. It keeps the time of the head's middle.
 pub fn corrected(clock: SymbolClock, error: f64) -> SymbolClock {
     let stretch = (clock.step / 2.0 / (1.0 + error) - 1.0).clamp(-MAX_CLOCK_ERROR, MAX_CLOCK_ERROR);
-    let step = 2.0 * (1.0 + stretch);
+    with_step(clock, 2.0 * (1.0 + stretch))
+}
+
+pub fn with_step(clock: SymbolClock, step: f64) -> SymbolClock {
     SymbolClock { start: clock.start + TIME_ORIGIN as f64 * (clock.step - step), step }
 }
 
@@ -136,6 +145,7 @@ pub fn corrected(clock: SymbolClock, error: f64) -> SymbolClock {
 mod tests {
     use super::*;
     use crate::sync::recovery::bench::Bench;
+    use crate::sync::recovery::known::Track;
 
     /// For a frame read with this error, by the plain sum of pulses.
     fn estimate(error: f64, noise_power: f32, seed: u64) -> Option<f64> {
@@ -146,7 +156,7 @@ mod tests {
             let late: Complex32 = (k - 16..k + 16).map(pulse).sum();
             heard.set(k, heard.get(k) - sent.get(k) + late);
         }
-        clock_error(&map, &heard, &KnownGains::measure(&map, &heard, |_| Complex32::ONE), 0.25)
+        clock_error(&map, &heard, &KnownGains::measure(&map, &heard, |_| Track::FLAT), 0.25)
     }
 
     #[test]
@@ -169,12 +179,11 @@ mod tests {
         assert!((clock.step / 2.0 - 1.0).abs() < 1e-6, "{clock:?}");
     }
 
-    /// A Gaussian passes the threshold once in 2000 times.
     #[test]
     fn noise_seldom_passes_for_a_clock_error() {
         let is_false_alarm = |&seed: &usize| {
             let Bench { map, heard, .. } = Bench::new(32, [1.0, 0.3, 1e-3][seed % 3], seed as u64);
-            let known = KnownGains::measure(&map, &heard, |_| Complex32::ONE);
+            let known = KnownGains::measure(&map, &heard, |_| Track::FLAT);
             clock_error(&map, &heard, &known, 0.25).is_some()
         };
         let false_alarms = (0..600).filter(is_false_alarm).count();

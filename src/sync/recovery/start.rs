@@ -1,206 +1,179 @@
-//! A frame's first estimates, from its head and its pilots.
+//! A frame's first model, from its known symbols.
+//!
+//! The plainest model comes first. Each step below may then propose another, which replaces it if
+//! the [evidence](super::evidence) is accepted.
 
-use std::f64::consts::TAU;
-
-use num_complex::{Complex32, Complex64};
-
-use super::carrier::Carrier;
-use super::known::{KnownGains, Rotation};
+use super::evidence::Evidence;
+use super::following::NextPhase;
 use super::map::FrameMap;
-use super::multipath::Multipath;
-use super::pilotless::Unpiloted;
-use super::{
-    FoundImpairments, Hypotheses, Prior, Recovery, SPAN, Tools, retiming, tones, weighting,
-};
-use crate::dsp::Planar;
-use crate::frame::Pilots;
-use crate::frame::layout::HEAD;
-use crate::sync::Capture;
-use crate::sync::channel_estimator::{ImpulseResponse, Polyphase};
-use crate::sync::matched_filter::SymbolClock;
+use super::model::{Model, Reading, Scene};
+use super::rotation::Rotation;
+use super::{Hypotheses, SPAN, retiming};
+use crate::dsp::from_db;
 
-/// Rounds in which the pilots alone follow moving paths.
-const MOTION_ROUNDS: usize = 4;
 /// Times that a frame with echoes may be read anew with a better clock.
 const RETIMINGS: usize = 4;
 /// That is done if the clock causes this many times the interference of negligible echoes.
 const WORTH_RETIMING: f32 = 3.0;
+/// A carrier that moves this far in a frame, in radians a symbol, leaves the filters' band.
+const DETUNED: f32 = 0.02;
+/// Rounds in which the known symbols follow moving paths.
+const MOTION_ROUNDS: usize = 6;
+/// They end sooner once one changes the paths by less than this share of the noise power.
+const SETTLED: f32 = 0.1;
+/// Motion that was seen before is not sought while the pilots err by less than this share of the
+/// noise that the mode bears.
+const HARMLESS: f32 = 0.4;
+/// The next head speaks for about this many pilots' stretch of the frame.
+const HEAD_AS_PILOTS: f32 = 32.0;
+/// A drift that bends the phase by less, in radians, may be the paths' own motion.
+const BEND_OF_FADING: f32 = 4.0;
+/// Pilots within this ratio of the error that a model predicts leave nothing for another to explain.
+const EXPLAINED: f32 = 1.3;
 
-/// Returns the power of the tones.
-pub fn cancel_tones(capture: &Capture, symbols: &mut Planar) -> f32 {
-    // The quarter turns put a constellation's mean, if it has one, at a quarter of the symbol rate.
-    let mode = &capture.arrival.mode;
-    let points = mode.constellation().points().iter().zip(mode.constellation().pmf());
-    let has_mean = points.map(|(x, p)| x * p).sum::<Complex64>().norm_sqr() > 1e-5;
-    let residual = symbols.clone();
-    tones::cancel(symbols, residual, (has_mean && !mode.air().is_spread()).then_some(0.25))
-}
-
-struct HeadFit {
-    heard: Polyphase,
-    response: ImpulseResponse,
-    cfo: f32,
-}
-
-impl HeadFit {
-    fn new(heard: Polyphase, head: &[Complex32; HEAD], rolloff: f64) -> Self {
-        let (response, cfo) = ImpulseResponse::of_head(&heard, head, rolloff);
-        Self { heard, response, cfo }
+pub fn first_model(scene: &mut Scene) -> Model {
+    let clock = scene.capture.sampler.clock;
+    let reading = Reading { clock, tuning: None, cancels_tones: scene.hypotheses.narrowband };
+    let mut model = Model::still(scene, reading);
+    doubt_tones(scene, &mut model);
+    retune(scene, &mut model);
+    retime(scene, &mut model);
+    let bearable = from_db(-scene.capture.arrival.mode.codec().design_snr_db()) as f32;
+    let is_harmed =
+        || model.known.pilot_error_power().is_none_or(|power| power > HARMLESS * bearable);
+    if scene.hypotheses == Hypotheses::ALL || scene.hypotheses.motion && is_harmed() {
+        set_moving(scene, &mut model);
     }
+    model
 }
 
-impl<'a> Recovery<'a> {
-    pub fn new(capture: &'a Capture, tools: &'a mut Tools, hypotheses: Hypotheses) -> Self {
-        Self::with_clock(capture, tools, hypotheses, capture.sampler.clock, RETIMINGS)
-    }
-
-    fn with_clock(
-        capture: &'a Capture,
-        tools: &'a mut Tools,
-        hypotheses: Hypotheses,
-        clock: SymbolClock,
-        retimings: usize,
-    ) -> Self {
-        let map = FrameMap::new(capture);
-        let mut impairments = FoundImpairments::default();
-        let mut symbols = capture.sampler.read(clock, 0.0);
-        if hypotheses.narrowband {
-            impairments.tone_power = cancel_tones(capture, &mut symbols);
-        }
-
-        let mut rotation = Rotation::default();
-        let mut multipath = None;
-        let mut equaliser_noise = 0.0;
-        let negligible = Self::negligible_echoes(capture);
-        if let Some(head) = &map.head
-            && (hypotheses.echoes || tools.echo_detector.detect(&symbols, head, negligible))
-        {
-            let mut halfway = capture.sampler.read(clock, 0.5);
-            let mut rival = None;
-            if impairments.tone_power > 0.0 {
-                let uncancelled = [capture.sampler.read(clock, 0.0), halfway.clone()];
-                rival = Some(HeadFit::new(uncancelled, head, tools.rolloff));
-                cancel_tones(capture, &mut halfway);
-            }
-            let mut fit = HeadFit::new([symbols.clone(), halfway], head, tools.rolloff);
-            // In a short frame, the peaks that echoes give the spectrum pass for tones.
-            if let Some(rival) = rival
-                && rival.response.noise_power < fit.response.noise_power
-            {
-                fit = rival;
-                symbols.clone_from(&fit.heard[0]);
-                impairments.tone_power = 0.0;
-            }
-            let HeadFit { mut heard, response, cfo } = fit;
-            if response.echo_power() > negligible {
-                rotation.cfo = cfo;
-                heard.iter_mut().for_each(|phase| rotation.remove(phase));
-                let paths = multipath.insert(Multipath::new(heard, response));
-                let output = paths.equalise(&mut tools.equaliser, &map, None);
-                symbols = output.symbols;
-                equaliser_noise = output.noise_power;
-            }
-        }
-
-        let notched = hypotheses.narrowband.then(|| {
-            let mut notched = symbols.clone();
-            weighting::weigh_in_frequency(&mut notched, &Planar::zeros(map.len), map.frame());
-            notched
-        });
-        let mut known =
-            KnownGains::measure(&map, notched.as_ref().unwrap_or(&symbols), |_| Complex32::ONE);
-        let mut found = known.rotation();
-        known.turn_back(found);
-        found.remove(&mut symbols);
-        let lock = (map.pilots == Pilots::None).then(|| {
-            let removed_cfo =
-                TAU * capture.arrival.upright_cfo() + f64::from(rotation.cfo + found.cfo);
-            let mode = &capture.arrival.mode;
-            let frame =
-                Unpiloted { mode, map: &map, symbols: &symbols, known: &known, removed_cfo };
-            tools.pilotless.lock(&frame, &mut tools.spreader)
-        });
-        let carrier = match lock.flatten() {
-            Some(lock) => {
-                let more = Rotation { cfo: lock.cfo, drift: 0.0 };
-                known.turn_back(more);
-                more.remove(&mut symbols);
-                found.cfo += lock.cfo;
-                lock.carrier
-            }
-            None => Carrier::from_known(&known, map.len / SPAN),
+/// In a short frame, the peaks that echoes give the spectrum look like tones.
+fn doubt_tones(scene: &mut Scene, model: &mut Model) {
+    if model.tone_power > 0.0 && model.multipath.is_some() {
+        let plain = Model::still(scene, Reading { cancels_tones: false, ..model.reading });
+        let head_noise = |model: &Model| {
+            model
+                .multipath
+                .as_ref()
+                .map_or(model.known.noise_power, |paths| paths.response.noise_power)
         };
-        carrier.correct(&mut symbols);
-        // A near echo that turns looks like a clock error, but a new clock would not mend it.
-        if multipath.is_some()
-            && !hypotheses.motion
-            && retimings > 0
-            && let Some(error) = retiming::clock_error(&map, &symbols, &known, tools.rolloff)
-            && retiming::interference_power(&map, error) > WORTH_RETIMING * negligible
+        let nats = scene.map.head().count() as f32 * (head_noise(&plain) / head_noise(model)).ln();
+        if !Evidence::of(nats, 1.0).is_accepted() && plain.multipath.is_some() {
+            *model = plain;
+        }
+    }
+}
+
+/// A large drift is taken off before the matched filter and the equaliser.
+fn retune(scene: &mut Scene, model: &mut Model) {
+    if (model.rotation.drift * scene.map.len as f32).abs() > DETUNED {
+        *model = Model::still(scene, Reading { tuning: Some(model.rotation), ..model.reading });
+    }
+}
+
+/// Echoes mislead the frame's own estimate of the clock. The steady one is tried, and then what the
+/// known symbols say.
+fn retime(scene: &mut Scene, model: &mut Model) {
+    let least_power = WORTH_RETIMING * scene.negligible_echoes();
+    let matters =
+        |map: &FrameMap, error: f64| retiming::interference_power(map, error) > least_power;
+    let clock = model.reading.clock;
+    if model.multipath.is_some()
+        && matters(&scene.map, clock.step / scene.capture.steady_step - 1.0)
+    {
+        let clock = retiming::with_step(clock, scene.capture.steady_step);
+        let steady = Model::still(scene, Reading { clock, ..model.reading });
+        if Evidence::of(steady.known.pilot_nats() - model.known.pilot_nats(), 0.5)
+            .expected()
+            .is_accepted()
         {
-            let clock = retiming::corrected(clock, error);
-            return Self::with_clock(capture, tools, hypotheses, clock, retimings - 1);
+            *model = steady;
         }
+    }
+    for _ in 0..RETIMINGS {
+        let error = model.multipath.as_ref().and_then(|_| {
+            retiming::clock_error(&scene.map, &model.symbols, &model.known, scene.tools.rolloff)
+        });
+        let Some(error) = error.filter(|&error| matters(&scene.map, error)) else { return };
+        let clock = retiming::corrected(model.reading.clock, error);
+        *model = Model::still(scene, Reading { clock, ..model.reading });
+    }
+}
 
-        let mut recovery = Self {
-            capture,
-            tools,
-            hypotheses,
-            map,
-            clock,
-            rotation: Rotation { cfo: rotation.cfo + found.cfo, drift: found.drift },
-            carrier,
-            known,
-            multipath: None,
-            equalised: symbols,
-            equaliser_noise,
-            still_miss: 0.0,
-            cleaned: None,
-            prior: None,
-            weights: Vec::new(),
-            unblanked: Vec::new(),
-            has_sought_paths: false,
-            data: Planar::default(),
-            noise_power: 0.0,
-            denoiser_offset: 0,
-            known_levels: 0,
-            unaided: None,
-            erasure_power: 0.0,
-            last_residual_power: f32::MAX,
-            impairments,
+/// Tries moving paths from two starts. Where every path fades, the carrier's track and the frame's
+/// own clock mean nothing, so the first start does without them. The second keeps the track, for a
+/// carrier that wanders faster than the paths move.
+fn set_moving(scene: &mut Scene, model: &mut Model) {
+    let mut best: Option<Model> = None;
+    let mut best_margin = 0.0;
+    for phase in [NextPhase::Golden, NextPhase::Measured] {
+        let Some(mut moving) = start_of_motion(scene, model, phase) else { continue };
+        moving.set_moving(scene, phase);
+        let head_ratio = match &moving.soundings[..] {
+            [own, next] => next.misfit_ratio(&own.fit),
+            _ => 1.0,
         };
-        if let Some(multipath) = multipath {
-            recovery.adopt(multipath, found);
+        follow_known(scene, &mut moving, matches!(phase, NextPhase::Measured));
+        let nats =
+            moving.known.pilot_nats() - model.known.pilot_nats() + HEAD_AS_PILOTS * head_ratio.ln();
+        let motion = moving.multipath.as_ref().and_then(|multipath| multipath.motion.as_ref());
+        let margin =
+            Evidence::of(nats, motion.map_or(1.0, |motion| motion.parameters)).expected().margin();
+        let is_explained = pilot_excess(scene, &moving) < EXPLAINED;
+        if margin > best_margin {
+            best_margin = margin;
+            best = Some(moving);
         }
-        recovery.cancel_impairments(None);
-        recovery.combine();
-        recovery
+        if is_explained {
+            break;
+        }
     }
+    if let Some(best) = best {
+        *model = best;
+    }
+}
 
-    /// Takes the carrier off the paths' input as well, and sees whether they move.
-    fn adopt(&mut self, mut multipath: Multipath, rotation: Rotation) {
-        for phase in &mut multipath.heard {
-            rotation.remove(phase);
-            self.carrier.correct(phase);
+/// Unless the carrier `is_tracked` from the start, it gets what is left once the paths have settled.
+fn follow_known(scene: &mut Scene, model: &mut Model, is_tracked: bool) {
+    let mut is_settled = false;
+    for round in 0..=MOTION_ROUNDS {
+        model.equalise(scene, None);
+        model.measure_known(scene);
+        let is_last = is_settled || round == MOTION_ROUNDS;
+        if is_tracked || is_last {
+            model.update_carrier(None);
         }
-        self.impairments.echo_power = multipath.response.echo_power();
-        self.still_miss = self.map.pilot_miss(&self.equalised);
-        self.multipath = Some(multipath);
-        let known_only = Prior::of_known(&self.map);
-        for round in 0..MOTION_ROUNDS {
-            let Some(mut multipath) = self.multipath.take() else { return };
-            let may_move = self.hypotheses.motion && self.map.pilots == Pilots::Sparse;
-            let moves =
-                may_move && self.follow_paths(&mut multipath, &known_only, vec![0.0; self.map.len]);
-            // A drift has moved the signal's spectrum since the equaliser first saw it.
-            if !moves && (round > 0 || rotation.drift == 0.0) {
-                self.multipath = Some(multipath);
-                return;
-            }
-            self.equalise(multipath, None);
-            self.known =
-                KnownGains::measure(&self.map, &self.equalised, |span| self.carrier.gains()[span]);
-            self.update_carrier(None);
+        if is_last {
+            return;
         }
+        is_settled = model.follow_paths(scene, None).is_none_or(|change| change < SETTLED);
     }
+}
+
+fn start_of_motion(scene: &mut Scene, still: &Model, phase: NextPhase) -> Option<Model> {
+    let clock = retiming::with_step(still.reading.clock, scene.capture.steady_step);
+    let reading = Reading { clock, ..still.reading };
+    let len = scene.map.frame().len();
+    let rotation = match still.rotation {
+        rotation if rotation.drift.abs() * (len * len) as f32 / 8.0 > BEND_OF_FADING => rotation,
+        rotation => Rotation { cfo: rotation.cfo_after(len / 2), drift: 0.0 },
+    };
+    if matches!(phase, NextPhase::Golden) {
+        return still.untracked(scene, reading, rotation);
+    }
+    let mut tracked = still.untracked(scene, reading, still.rotation)?;
+    let multipath = tracked.multipath.as_mut()?;
+    multipath.heard.iter_mut().for_each(|phase| still.carrier.correct(phase));
+    let gain = still.carrier.gains()[super::rotation::TIME_ORIGIN / SPAN];
+    multipath.response.paths.iter_mut().for_each(|path| path.gain /= gain);
+    tracked.carrier = still.carrier.clone();
+    Some(tracked)
+}
+
+/// The pilots' mean error, over the one that the model predicts.
+fn pilot_excess(scene: &Scene, model: &Model) -> f32 {
+    let ratio = |pilot: super::map::Known| {
+        (model.symbols.get(pilot.at) - pilot.symbol).norm_sqr() / model.span_noise(pilot.at / SPAN)
+    };
+    scene.map.pilots().map(ratio).sum::<f32>() / scene.map.pilots().count().max(1) as f32
 }

@@ -11,14 +11,16 @@ use std::f32::consts::{LN_2, TAU};
 use num_complex::Complex32;
 
 use super::SPAN;
+use super::evidence::Evidence;
 use super::smoother::smooth;
 use super::weighting::frame_fft_len;
 use crate::dsp::{Fft, Planar, Timed, fit_tone, median};
 
 const MOST_TONES: usize = 8;
-/// A line has this many times the power of the bins around it. Noise gives one in 1000 frames.
-const PROMINENCE: f32 = 21.0;
+/// The floor is the median of this many bins to either side. It errs by a seventh, and is raised by
+/// that much, lest a low one pass for a tone.
 const FLOOR_BINS: usize = 96;
+const FLOOR_MARGIN: f32 = 1.14;
 
 /// Subtracts from `symbols` the tones in `residual`, but for any within 0.002 cycles a symbol of
 /// `spared`. Returns their power.
@@ -38,7 +40,8 @@ pub fn cancel(symbols: &mut Planar, mut residual: Planar, spared: Option<f32>) -
         // The edge of a narrow station has a high floor on one side only.
         let side = |first: usize| median((first..first + FLOOR_BINS).map(|i| powers[i % bins]));
         let floor = side(peak + bins - FLOOR_BINS).max(side(peak)) / LN_2;
-        if powers[peak] <= PROMINENCE * floor.max(1e-12) {
+        let nats = powers[peak] / (FLOOR_MARGIN * floor).max(1e-12);
+        if !Evidence::of(nats, 1.0).among(len).is_accepted() {
             break;
         }
         let noise_power = median(powers.iter().step_by(7).copied()) / LN_2 / len as f32;

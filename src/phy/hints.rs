@@ -1,0 +1,83 @@
+//! All that the receiver remembers from one frame to another.
+//!
+//! Hints save work: they say which impairments to look for at once, and which
+//! [rungs](super::effort) are not worth trying. The [sequencer](super::sequencer) owns them.
+
+use super::effort::LADDER;
+use crate::frame::header::ModeId;
+use crate::sync::{BlindMemory, Hypotheses};
+
+/// The frames for which an impairment is still sought after all were last found together.
+const HYPOTHESIS_FRAMES: usize = 16;
+/// A rung that is being skipped is still tried on one frame in this many.
+const PROBE_PERIOD: u64 = 8;
+/// The weight of the latest try in a rate of failure.
+const UPTAKE: f32 = 0.2;
+/// A guess of several levels at once is not tried while it misses more often than this.
+const BEARABLE_MISSES: f32 = 0.25;
+
+/// What one frame showed.
+#[derive(Clone, Copy)]
+pub struct Lesson {
+    pub mode: ModeId,
+    pub is_decoded: bool,
+    pub found: Hypotheses,
+    /// For each rung that was tried, whether it was in vain.
+    pub failures: [Option<bool>; LADDER.len()],
+    /// Whether the decoder's early guess missed, if it made one.
+    pub has_missed_guess: Option<bool>,
+    pub blind: Option<BlindMemory>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Hints {
+    pub hypotheses: Hypotheses,
+    pub blind: Option<BlindMemory>,
+    /// The frames since all of the hypotheses were last found.
+    unconfirmed_for: usize,
+    /// The mode that the rates are for.
+    mode: Option<ModeId>,
+    failure_rates: [f32; LADDER.len()],
+    miss_rate: f32,
+}
+
+impl Hints {
+    pub fn learn(&mut self, lesson: &Lesson) {
+        if self.mode.replace(lesson.mode) != Some(lesson.mode) {
+            self.failure_rates.fill(0.0);
+            self.miss_rate = 0.0;
+        }
+        let tries = lesson.failures.into_iter().chain([lesson.has_missed_guess]);
+        let rates = self.failure_rates.iter_mut().chain([&mut self.miss_rate]);
+        for (rate, has_failed) in rates.zip(tries) {
+            *rate += has_failed.map_or(0.0, |has_failed| UPTAKE * (f32::from(has_failed) - *rate));
+        }
+        let [.., search_failures] = &mut self.failure_rates;
+        // Only success shows that impairments were real, and that a link is worth a search.
+        if lesson.is_decoded {
+            if lesson.failures[LADDER.len() - 1].is_some() {
+                self.hypotheses = self.hypotheses.or(lesson.found);
+            }
+            *search_failures = 0.0;
+            self.blind = lesson.blind.or(self.blind);
+        }
+        let is_confirmed = lesson.found.or(self.hypotheses) == lesson.found;
+        self.unconfirmed_for = if is_confirmed { 0 } else { self.unconfirmed_for + 1 };
+        if self.unconfirmed_for > HYPOTHESIS_FRAMES {
+            self.hypotheses = self.hypotheses.and(lesson.found);
+        }
+    }
+
+    /// Whether frame `number` should try a rung.
+    pub fn favours(&self, rung: usize, mode: ModeId, number: u64) -> bool {
+        self.failure_rates[rung] <= LADDER[rung].bearable_failures || self.is_untaught(mode, number)
+    }
+
+    pub fn favours_guessing(&self, mode: ModeId, number: u64) -> bool {
+        self.miss_rate <= BEARABLE_MISSES || self.is_untaught(mode, number)
+    }
+
+    fn is_untaught(&self, mode: ModeId, number: u64) -> bool {
+        self.mode != Some(mode) || number.is_multiple_of(PROBE_PERIOD)
+    }
+}
