@@ -67,7 +67,7 @@ use crate::polar::{self, Positions};
 use crate::shaping::Matcher;
 
 pub use bit_demapper::{BitDemapper, bit_llrs};
-pub(crate) use decoder::{Decoder, Decoding, Effort};
+pub(crate) use decoder::{Decoder, Decoding, Effort, Shortcuts};
 pub(crate) use denoiser::{Denoiser, Extrinsic, Score};
 pub(crate) use grid::{BATCH, Grid};
 #[cfg(feature = "host")]
@@ -242,6 +242,10 @@ impl Codec {
         let block = decoding.unshape(self);
         let passed = decoding.passed && self.seal().open(&block).is_some();
         Ok(Decoded { bytes: self.seal().unscrambled(&block), passed })
+    }
+
+    pub(crate) fn scheme(&self) -> Scheme {
+        self.scheme
     }
 
     pub(crate) fn seal(&self) -> Seal {
