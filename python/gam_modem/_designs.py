@@ -123,9 +123,9 @@ def design(
         return Design._wrap(_native.Design.make(kind, options, callback))
 
 
-def modes() -> list[str]:
-    """The names of the built-in modes."""
-    return _native.Mode.names()
+def modes(air: int = 1) -> list[str]:
+    """The names of an air format's built-in modes. Format 2 has those of format 1, and the rings."""
+    return _native.Mode.names(_convert.count(air, "air", bits=8))
 
 
 class Mode:

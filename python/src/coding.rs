@@ -20,8 +20,9 @@ fn format(frame: &str, air: u8, spread: Option<bool>) -> Result<(FrameLength, Ai
 #[pymethods]
 impl Mode {
     #[staticmethod]
-    fn names() -> Vec<String> {
-        frame::Mode::names()
+    fn names(air: u8) -> Result<Vec<String>> {
+        let (length, air) = format("normal", air, None)?;
+        Ok(frame::Mode::names_in(air, length))
     }
 
     #[staticmethod]

@@ -10,6 +10,7 @@ use super::{Parcel, Stage};
 use crate::Result;
 use crate::coding::BitDemapper;
 use crate::error::require;
+use crate::phy::combiner::Combiner;
 use crate::phy::demodulator::Demodulator;
 use crate::phy::finder::FrameFinder;
 use crate::phy::sequencer::Sequencer;
@@ -105,14 +106,15 @@ pub fn decoder(
     }))
 }
 
-/// Undoes the distribution matcher. It first decodes any frame whose [`decoder`] is missing.
+/// Adds up the copies of frames that failed, and undoes the distribution matcher. It first decodes any frame whose [`decoder`] is missing.
 pub fn deshaper() -> Stage<Parcel<Incoming>, Parcel<Reception>> {
     let mut spare = None;
+    let mut combiner = Combiner::default();
     each(move |Incoming { job, settings }| {
         if !job.is_decoded() {
             job.run(spare.get_or_insert_with(|| Demodulator::new(&settings, &Monitor::default())));
         }
-        job.take().map(Reception::deshape)
+        job.take().map(|frame| combiner.process(frame, &settings).deshape())
     })
 }
 

@@ -11,10 +11,17 @@ use crate::transport::Delivery;
 pub use crate::transport::Outcome;
 use crate::{Error, Result};
 
-pub fn open(output: Option<&Path>, udp: Option<SocketAddr>, prbs: bool) -> Result<Destination> {
+/// If there are several `recordings`, a later one may fill the holes of an earlier.
+pub fn open(
+    output: Option<&Path>,
+    udp: Option<SocketAddr>,
+    prbs: bool,
+    recordings: usize,
+) -> Result<Destination> {
     Ok(match (output, udp) {
         (Some(path), _) if path == "-" => {
-            Destination::transfers(Delivery::to_stream(std::io::stdout()))
+            let delivery = Delivery::to_stream(std::io::stdout());
+            Destination::transfers(if recordings > 1 { delivery.expecting_repeats() } else { delivery })
         }
         (Some(path), _) => Destination::transfers(Delivery::to_file(path)?),
         (_, Some(address)) => Destination::datagrams(address)?,

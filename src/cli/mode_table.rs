@@ -2,7 +2,7 @@
 
 use super::output;
 use crate::error::require;
-use crate::frame::table::{ENTRIES, Table, entries};
+use crate::frame::table::{Table, entries};
 use crate::frame::{AirFormat, FrameLength};
 use crate::sim::tuner;
 use crate::{Error, Result};
@@ -31,15 +31,16 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result<()> {
         let air = AirFormat::choose(Some(self.air), None, FrameLength::Normal)?;
-        let rows = ENTRIES.len();
+        let starts = tuner::starts(air);
+        let rows = starts.len();
         require!(self.rows.iter().all(|&row| row < rows), "--rows takes 0 to {}", rows - 1);
         let mut table = Table { mode: Vec::new() };
-        for (row, released) in ENTRIES.iter().enumerate() {
+        for (row, start) in starts.iter().enumerate() {
             if !self.rows.is_empty() && !self.rows.contains(&row) {
                 continue;
             }
             let kept = entries(air).get(row).filter(|_| !self.redesign).cloned();
-            let mut entry = kept.map_or_else(|| tuner::design(released, air), Ok)?;
+            let mut entry = kept.map_or_else(|| tuner::design(start, air), Ok)?;
             if self.errors > 0 {
                 tuner::measure(&mut entry, air, self.errors)?;
             }

@@ -10,6 +10,7 @@ use super::scheme::Format;
 use super::table::{self, Cell};
 use crate::Result;
 use crate::analysis::gap_db;
+use crate::frame::table::entries;
 use crate::frame::{FrameLength, Mode, Pilots};
 
 /// List the built-in modes with their rates and measured thresholds
@@ -57,12 +58,12 @@ impl Args {
     pub fn run(self) -> Result<()> {
         let air = self.format.resolve(self.frame.unwrap_or_default())?;
         let mut rows = Vec::new();
-        for name in Mode::names() {
-            for &frame in air
-                .lengths()
-                .iter()
-                .filter(|&&frame| self.frame.is_none_or(|wanted| wanted == frame))
-            {
+        for entry in entries(air) {
+            let name = entry.name();
+            let is_listed = |&frame: &FrameLength| {
+                self.frame.is_none_or(|wanted| wanted == frame) && entry.code(frame, air).is_some()
+            };
+            for frame in air.lengths().iter().copied().filter(is_listed) {
                 let mode = Mode::named_in(&name, frame, air)?;
                 rows.push(Row {
                     mode: name.clone(),

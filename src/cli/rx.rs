@@ -33,7 +33,8 @@ use crate::{Result, graph, radio};
 #[command(group = clap::ArgGroup::new("from").required(true).args(["input", "device"]))]
 #[command(group = clap::ArgGroup::new("to").args(["output", "udp", "prbs"]))]
 pub struct Args {
-    /// The recording, or - for standard input; several files are its consecutive parts
+    /// The recording, or - for standard input; several files are its consecutive parts, or
+    /// recordings of one transmission, whose failed frames are added up
     #[arg(value_name = "IQ")]
     input: Vec<PathBuf>,
     /// Its sample type, if the extension does not tell, such as cf32, cs16, cs8, cu8 or wav
@@ -117,7 +118,7 @@ impl Args {
         self.check_paths(reader.as_ref())?;
         let server = self.view.bind()?;
         let is_file = reader.as_ref().is_some_and(Reader::is_seekable);
-        let mut destination = destination::open(self.output.as_deref(), self.udp, self.prbs)?;
+        let mut destination = destination::open(self.output.as_deref(), self.udp, self.prbs, self.input.len())?;
         let signals = Signals::stop(&control)?;
         let (mut source, rates) = self.source(reader, &mut settings, &monitor, &control)?;
         settings.waveform = rates.waveform;

@@ -14,7 +14,7 @@ pub const DEFAULT_MODE: &str = "pb-4";
 #[group(id = "scheme")]
 #[command(next_help_heading = "Mode")]
 pub struct Args {
-    /// A built-in mode (see `gam modes`)
+    /// A built-in mode (see `gam modes --air 2`); a ring implies --air 2
     #[arg(long, default_value = DEFAULT_MODE, conflicts_with = "design")]
     mode: String,
     /// A design file from `gam design`, in place of a built-in mode
@@ -108,7 +108,7 @@ pub enum Fec {
 impl Args {
     /// Whether format 1 is sent only because nothing asked for another.
     pub fn has_default_format(&self) -> bool {
-        self.framing.format.is_default(self.framing.frame)
+        self.framing.format.is_default(self.framing.frame) && !Mode::needs_format_2(&self.mode)
     }
 
     /// The design as it was named, which may be a file.
@@ -145,7 +145,14 @@ impl Framing {
 
     /// A built-in mode.
     pub fn named(&self, name: &str) -> Result<Mode> {
-        Mode::named_in(name, self.frame, self.air()?)
+        self.named_among(name, &[name])
+    }
+
+    /// A built-in mode, in a format that has all of the `others` too unless another is asked for.
+    pub fn named_among(&self, name: &str, others: &[&str]) -> Result<Mode> {
+        let needs_format_2 = others.iter().any(|other| Mode::needs_format_2(other));
+        let air = self.format.air.or(needs_format_2.then_some(2));
+        Mode::named_in(name, self.frame, Format { air, ..self.format }.resolve(self.frame)?)
     }
 
     /// A built-in mode, unless the options for designs ask for another code than it has.

@@ -147,5 +147,6 @@ impl Args {
 pub fn is_like_a_mode(word: &str) -> bool {
     let Some((family, rate)) = word.trim().split_once('-') else { return false };
     let prefix = format!("{}-", family.to_ascii_lowercase());
-    rate.parse::<f64>().is_ok() && Mode::names().iter().any(|name| name.starts_with(&prefix))
+    let names = Mode::names_in(AirFormat::V2Spread, FrameLength::Normal);
+    rate.parse::<f64>().is_ok() && names.iter().any(|name| name.starts_with(&prefix))
 }

@@ -67,7 +67,7 @@ impl Request<'_> {
         match self.scheme {
             Scheme::PerLevel if self.symbols < 4096 => 11,
             Scheme::PerLevel => 16,
-            Scheme::Joint if level == 0 => JOINT_CRC_BITS,
+            Scheme::Joint if level == 0 && self.checks_first_level => JOINT_CRC_BITS,
             Scheme::Joint => 0,
         }
     }

@@ -7,6 +7,7 @@ use crate::dsp::{from_db, noise};
 fn codec(scheme: Scheme) -> Codec {
     let constellation = &Constellation::qam(16).unwrap();
     let request = Request {
+        checks_first_level: true,
         constellation,
         fair_levels: 4,
         symbols: 1024,

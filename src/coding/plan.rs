@@ -31,6 +31,8 @@ pub struct Request<'a> {
     pub block_bytes: usize,
     pub coded: bool,
     pub scheme: Scheme,
+    /// Whether level 0 has a CRC in the joint scheme.
+    pub checks_first_level: bool,
 }
 
 /// The integers from which both ends derive one code.

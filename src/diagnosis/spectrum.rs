@@ -2,7 +2,7 @@
 
 use super::{Cause, Finding};
 use crate::frame::layout::HEAD;
-use crate::frame::{FrameLength, Pilots};
+use crate::frame::FrameLength;
 use crate::phy::{FoundSignal, Report, RxSettings};
 use crate::sync::{InputMeter, MAX_CLOCK_ERROR, NARROW_SEARCH, Occupancy};
 

@@ -6,8 +6,8 @@
 pub enum SignalError {
     /// No built-in mode has this name.
     #[error(
-        "'{name}' is not a mode; give pb-1 to pb-9 in steps of 0.5, or disc-R, gb-R or qam-R with \
-         R from 2 to 8"
+        "'{name}' is not a mode; give pb-1 to pb-9 in steps of 0.5, disc-R, gb-R or qam-R with \
+         R from 2 to 8, or ring-R with R one of 1, 0.75, 0.5, 0.25 and 0.12"
     )]
     UnknownMode {
         /// The name as it was given.

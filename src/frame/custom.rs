@@ -49,6 +49,7 @@ pub fn coded(
         block_bytes,
         coded: true,
         scheme: air.scheme(),
+        checks_first_level: true,
     };
     let mut best: Option<Fit> = None;
     for fair_levels in if is_fair(original) { most } else { 1 }..=most {
@@ -87,6 +88,7 @@ pub fn uncoded(design: &Design, length: FrameLength, air: AirFormat) -> Result<C
         block_bytes: 0,
         coded: false,
         scheme: air.scheme(),
+        checks_first_level: true,
     };
     request.block_bytes = request.raw_bits() / 8;
     let plan =

@@ -1,6 +1,7 @@
 //! The header: 32 bits and a CRC-16 in a 256-bit polar word, sent as QPSK.
 //!
-//! At 0.375 bit a symbol it outlasts the weakest mode by some 4 dB. From the first bit:
+//! At 0.375 bit a symbol it is read down to about −3 dB, and weaker modes repeat it in a
+//! [lead](super::layout). From the first bit:
 //!
 //! ```text
 //! format 1:  version 3, family 4,            length 2, pilots 2, rate 11, design tag 10
@@ -12,6 +13,7 @@ use std::sync::LazyLock;
 
 use num_complex::Complex32;
 
+use super::layout::Layout;
 use super::table::Family;
 use super::{AirFormat, FrameLength, Pilots};
 use crate::bits::Bits;
@@ -82,7 +84,8 @@ impl Header {
         let air = AirFormat::choose(Some(version), Some(is_spread), length).ok()?;
         let rate_centibits = next(RATE_BITS) as u16;
         let tag = next(TAG_BITS) as u16;
-        Some((ModeId { air, family, length, rate_centibits, tag }, pilots))
+        let id = ModeId { air, family, length, rate_centibits, tag };
+        (Layout::new(id, pilots).pilots() == pilots).then_some((id, pilots))
     }
 
     pub fn symbols(self) -> [Complex32; SYMBOLS] {

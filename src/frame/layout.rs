@@ -4,18 +4,27 @@
 //! known symbol before every four. Known symbols are points of the spiral's ring of unit power.
 //! Each data symbol is turned a quarter turn further than the last, which leaves the signal with
 //! no mean and no preferred axis whatever its constellation; blind DC and IQ correction need that.
+//!
+//! The modes of half a bit and less work where one head is lost in the noise. They have several
+//! pilots in a row, and a lead before the head: nine more chirps, and two more headers.
 
 use std::sync::LazyLock;
 
 use num_complex::{Complex32, Complex64};
 
 use super::header::{self, Header, ModeId};
+use super::table::Family;
 use super::{FrameLength, Pilots};
 use crate::bits::random_word;
 use crate::constellation::spiral_phasor;
 
 pub const CHIRP: usize = 64;
 pub const HEAD: usize = CHIRP + header::SYMBOLS / 4 * 5;
+/// The signs of the lead's chirps, which keep lines out of its spectrum.
+pub const LEAD_SIGNS: [f32; 9] = [1.0, 1.0, 1.0, -1.0, -1.0, 1.0, -1.0, -1.0, 1.0];
+/// A whole number of chirps, so that the head's own chirp lies on their grid.
+pub const LEAD: usize = LEAD_SIGNS.len() * CHIRP + 2 * (HEAD - CHIRP);
+const LONGEST_PILOT_RUN: usize = 8;
 /// The data symbols between pilots.
 pub const DATA_RUN: usize = 128;
 /// The spiral's points whose radius is within 3% of that of point 1024.
@@ -37,7 +46,7 @@ pub static PREAMBLE: LazyLock<[Complex32; HEAD]> = LazyLock::new(|| {
 /// The pilots, as many as the longest frame has.
 pub static PILOTS: LazyLock<Vec<Complex32>> = LazyLock::new(|| {
     let pilot = |i| ring_point(RING.start + random_word(PILOT_KEY, i as u64) as usize % RING.len());
-    (0..FrameLength::Long.symbols() / DATA_RUN).map(pilot).collect()
+    (0..FrameLength::Long.symbols() / DATA_RUN * LONGEST_PILOT_RUN).map(pilot).collect()
 });
 
 fn ring_point(n: usize) -> Complex32 {
@@ -62,6 +71,13 @@ pub fn head(header: Header) -> [Complex32; HEAD] {
     head
 }
 
+/// The lead of a head. Its headers are conjugated, so that neither can pass for the head's.
+pub fn lead(head: &[Complex32; HEAD]) -> impl Iterator<Item = Complex32> + '_ {
+    let (chirp, header) = head.split_at(CHIRP);
+    let chirps = LEAD_SIGNS.iter().flat_map(move |sign| chirp.iter().map(move |x| x * sign));
+    chirps.chain(header.iter().chain(header).map(Complex32::conj))
+}
+
 /// How many symbols of each kind a frame has.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Layout {
@@ -74,9 +90,18 @@ pub struct Layout {
 }
 
 impl Layout {
+    /// A mode with a lead has its pilots whatever is asked for.
     pub fn new(mode: ModeId, pilots: Pilots) -> Self {
         let runs = mode.length.symbols() / DATA_RUN;
-        Self { lead: 0, runs, pilot_run: usize::from(pilots == Pilots::Sparse) }
+        match (mode.family, mode.rate_centibits) {
+            (Family::Ring, ..=25) => Self { lead: LEAD, runs, pilot_run: LONGEST_PILOT_RUN },
+            (Family::Ring, ..=50) => Self { lead: LEAD, runs, pilot_run: 4 },
+            _ => Self { lead: 0, runs, pilot_run: usize::from(pilots == Pilots::Sparse) },
+        }
+    }
+
+    pub fn pilots(self) -> Pilots {
+        if self.pilot_run > 0 { Pilots::Sparse } else { Pilots::None }
     }
 
     /// From one run of data to the next.
@@ -104,7 +129,8 @@ pub fn assemble(
     gain: Complex32,
     stream: &mut Vec<Complex32>,
 ) {
-    stream.extend(head(header).map(|x| x * gain));
+    let head = head(header);
+    stream.extend(lead(&head).take(layout.lead).chain(head).map(|x| x * gain));
     let turns: [_; DATA_RUN] = std::array::from_fn(|k| QUARTER_TURNS[k % 4] * gain);
     let mut pilots = PILOTS.iter().map(|pilot| pilot * gain);
     for run in data.chunks_exact(DATA_RUN) {

@@ -7,10 +7,10 @@ use super::header::ModeId;
 use super::packet::{Room, header_bytes};
 use super::table::{ENTRIES, Entry, Family, block_bytes, entries};
 use super::{AirFormat, FrameLength, Pilots, custom, layout};
-use crate::Result;
 use crate::coding::Codec;
 use crate::constellation::{Constellation, Design};
 use crate::error::{SignalError, require};
+use crate::{Error, Result};
 
 /// Below this the header would be weaker than the data.
 const LEAST_RATE_BITS: f64 = 0.5;
@@ -27,14 +27,27 @@ struct Tables {
 }
 
 impl Mode {
-    /// The names of the built-in modes.
+    /// The names of the built-in modes that every format has, with every length.
     pub fn names() -> Vec<String> {
         ENTRIES.iter().map(Entry::name).collect()
     }
 
-    /// A built-in mode, such as `pb-4`, in format 1; medium frames are in spread format 2.
+    /// The names of all the built-in modes that have frames of this length in a format.
+    pub fn names_in(air: AirFormat, length: FrameLength) -> Vec<String> {
+        let has_length = |entry: &&Entry| entry.code(length, air).is_some();
+        entries(air).iter().filter(has_length).map(Entry::name).collect()
+    }
+
+    /// A built-in mode, such as `pb-4`, in format 1. Medium frames and the `ring` modes are in
+    /// spread format 2.
     pub fn named(name: &str, length: FrameLength) -> Result<Self> {
-        Self::named_in(name, length, AirFormat::oldest_with(length))
+        let air = AirFormat::oldest_with(length);
+        Self::named_in(name, length, if Self::needs_format_2(name) { AirFormat::V2Spread } else { air })
+    }
+
+    /// Whether this is the name of a mode that format 1 lacks.
+    pub(crate) fn needs_format_2(name: &str) -> bool {
+        Entry::named(name).is_ok_and(|entry| entry.in_format(AirFormat::V1).is_none())
     }
 
     /// A built-in mode in an air format.
@@ -99,17 +112,20 @@ impl Mode {
     /// The built-in mode with this entry's family and rate.
     pub(crate) fn from_entry(entry: &Entry, length: FrameLength, air: AirFormat) -> Result<Self> {
         air.check(length)?;
-        let &Entry { rate_centibits, .. } = entry;
-        Self::from_id(
-            ModeId { air, family: entry.shape.family, length, rate_centibits, tag: 0 },
-            &[],
-        )
+        let name = entry.name();
+        let row = entry.in_format(air).ok_or_else(|| {
+            Error::Usage(format!("air {air} has no {name}; take format 2 or another mode"))
+        })?;
+        Self::from_row(row, length, air)
     }
 
     /// The mode that a row of this format's table describes.
     pub(crate) fn from_row(entry: &Entry, length: FrameLength, air: AirFormat) -> Result<Self> {
         let &Entry { rate_centibits, .. } = entry;
-        let code = &entry.code[length as usize];
+        let code = entry.code(length, air).ok_or_else(|| {
+            let name = entry.name();
+            Error::Usage(format!("{name} has no {length} frames; take medium or longer ones"))
+        })?;
         let constellation = entry.shape.constellation()?;
         Ok(Self(Arc::new(Tables {
             name: entry.name(),
@@ -124,6 +140,7 @@ impl Mode {
         if !matches!(id.family, Family::Coded | Family::Uncoded) {
             let named = |e: &&Entry| {
                 (e.shape.family, e.rate_centibits, 0) == (id.family, id.rate_centibits, id.tag)
+                    && e.code(id.length, id.air).is_some()
             };
             let entry = entries(id.air).iter().find(named).ok_or_else(super::header::too_new)?;
             return Self::from_row(entry, id.length, id.air);
@@ -221,16 +238,16 @@ impl fmt::Debug for Mode {
 mod tests {
     use super::*;
 
-    /// Checks that every mode derives the tables that its checksum pins, and sums those up.
-    fn checksum_of_all(air: AirFormat) -> u64 {
-        assert!(entries(air).iter().map(Entry::name).eq(Mode::names()));
+    /// Checks that each mode derives the tables that its checksum pins, and sums those up.
+    fn checksum_of(rows: &[Entry], air: AirFormat) -> u64 {
         let mut all = Vec::new();
-        for entry in entries(air) {
-            assert_eq!(entry.code.len(), air.lengths().len());
-            for (&length, code) in FrameLength::ALL.iter().zip(&entry.code) {
+        for entry in rows {
+            assert_eq!(entry.code.len(), entry.lengths(air).count());
+            for (length, code) in entry.lengths(air).zip(&entry.code) {
                 let mode = Mode::named_in(&entry.name(), length, air).unwrap();
                 assert_eq!(mode.codec().checksum(), code.checksum, "{mode:?}");
-                assert_eq!(100.0 * mode.rate_bits(), f64::from(entry.rate_centibits));
+                let bytes = usize::from(entry.rate_centibits) * length.symbols() / 800;
+                assert_eq!(mode.payload_bytes(), bytes);
                 all.extend(code.checksum.to_be_bytes());
             }
         }
@@ -240,7 +257,20 @@ mod tests {
     #[test]
     fn a_regenerated_table_differs_only_in_its_thresholds() {
         assert_eq!(ENTRIES.len(), 17 + 3 * 7);
-        assert_eq!(checksum_of_all(AirFormat::V1), 18_228_683_361_072_390_816);
-        assert_eq!(checksum_of_all(AirFormat::V2Spread), 16_668_010_353_303_040_372);
+        let (shared, rings) = entries(AirFormat::V2Spread).split_at(ENTRIES.len());
+        assert!(shared.iter().map(Entry::name).eq(Mode::names()));
+        assert_eq!(checksum_of(&ENTRIES, AirFormat::V1), 18_228_683_361_072_390_816);
+        assert_eq!(checksum_of(shared, AirFormat::V2Spread), 16_668_010_353_303_040_372);
+        assert_eq!(checksum_of(rings, AirFormat::V2Spread), 1);
+    }
+
+    #[test]
+    fn a_ring_is_in_format_2_and_has_the_lengths_that_hold_a_packet() {
+        assert_eq!(Mode::named("ring-0.5", FrameLength::Short).unwrap().air(), AirFormat::V2Spread);
+        let refusal = |name, length, air| Mode::named_in(name, length, air).unwrap_err().to_string();
+        assert!(refusal("ring-1", FrameLength::Normal, AirFormat::V1).contains("take format 2"));
+        assert!(refusal("ring-0.25", FrameLength::Short, AirFormat::V2Spread).contains("medium"));
+        let count = |length| Mode::names_in(AirFormat::V2Unspread, length).len() - ENTRIES.len();
+        assert_eq!([FrameLength::Short, FrameLength::Medium].map(count), [3, 5]);
     }
 }

@@ -13,8 +13,14 @@ use crate::error::SignalError;
 
 /// Every built-in mode of format 1, by family and rate.
 pub static ENTRIES: LazyLock<Vec<Entry>> = LazyLock::new(|| parse(include_str!("modes.toml")));
-/// The same modes in the same order, as format 2 makes them.
+/// The same modes in the same order, as format 2 makes them, and then the rings.
 pub static ENTRIES_2: LazyLock<Vec<Entry>> = LazyLock::new(|| parse(include_str!("modes2.toml")));
+
+/// The ring is this many of the spiral's points, from this one on.
+pub const RING_POINTS: usize = 8;
+const RING_FIRST: usize = 1000;
+/// A mode lacks the lengths that would carry less, since its head would be most of the frame.
+const LEAST_PAYLOAD_BYTES: usize = 48;
 
 fn parse(text: &str) -> Vec<Entry> {
     toml::from_str::<Table>(text).expect("the tables are tested").mode
@@ -47,11 +53,12 @@ pub enum Family {
     Coded,
     /// A design file without one.
     Uncoded,
+    Ring,
 }
 
 impl Family {
     pub const ALL: &[Self] =
-        &[Self::Pb, Self::Disc, Self::Gb, Self::Qam, Self::Coded, Self::Uncoded];
+        &[Self::Pb, Self::Disc, Self::Gb, Self::Qam, Self::Coded, Self::Uncoded, Self::Ring];
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -59,7 +66,7 @@ pub struct Entry {
     pub rate_centibits: u16,
     #[serde(flatten)]
     pub shape: Shape,
-    /// For each frame length, in the order of their numbers in the header.
+    /// For each of its [lengths](Self::lengths).
     pub code: Vec<Code>,
 }
 
@@ -86,19 +93,38 @@ pub struct Code {
 }
 
 impl Entry {
-    /// The built-in mode with this name, in any case, from format 1's table.
+    /// The built-in mode with this name, in any case, from the first table that has it.
     pub fn named(name: &str) -> Result<&'static Self> {
         let wanted = name.trim().trim_end_matches(".0");
-        let found = ENTRIES.iter().find(|entry| entry.name().eq_ignore_ascii_case(wanted));
+        let is_named = |entry: &&Self| entry.name().eq_ignore_ascii_case(wanted);
+        let found = ENTRIES.iter().find(is_named).or_else(|| ENTRIES_2.iter().find(is_named));
         Ok(found.ok_or_else(|| SignalError::UnknownMode { name: name.into() })?)
+    }
+
+    /// The row of the mode with this name in a format's table.
+    pub fn in_format(&self, air: AirFormat) -> Option<&'static Self> {
+        entries(air).iter().find(|entry| {
+            entry.shape.family == self.shape.family && entry.rate_centibits == self.rate_centibits
+        })
+    }
+
+    /// The frame lengths that it has in a format, in the order of their numbers in the header.
+    pub fn lengths(&self, air: AirFormat) -> impl Iterator<Item = FrameLength> + use<> {
+        let rate_centibits = self.rate_centibits;
+        FrameLength::ALL.iter().copied().filter(move |&length| {
+            air.lengths().contains(&length)
+                && block_bytes(rate_centibits, length, air) >= header_bytes(air) + LEAST_PAYLOAD_BYTES
+        })
+    }
+
+    /// This row's code for a length, where `air` is the format of its table.
+    pub fn code(&self, length: FrameLength, air: AirFormat) -> Option<&Code> {
+        self.code.get(self.lengths(air).position(|own| own == length)?)
     }
 
     /// The threshold of the mode with this name in a format, without deriving its code.
     pub fn threshold_db(&self, length: FrameLength, air: AirFormat) -> Option<f64> {
-        let is_same = |entry: &&Self| {
-            entry.shape.family == self.shape.family && entry.rate_centibits == self.rate_centibits
-        };
-        let code = entries(air).iter().find(is_same)?.code.get(length as usize)?;
+        let code = self.in_format(air)?.code(length, air)?;
         Some(f64::from(code.threshold_centidb) / 100.0)
     }
 
@@ -116,6 +142,8 @@ impl Entry {
             block_bytes: block_bytes(self.rate_centibits, length, air),
             coded: true,
             scheme: air.scheme(),
+            // The ring's level 0 is too noisy to carry a check.
+            checks_first_level: self.shape.family != Family::Ring,
         }
     }
 
@@ -142,6 +170,7 @@ impl Shape {
             }
             Family::Gb => Constellation::high_rate_bell(self.points),
             Family::Qam => Constellation::qam(self.points),
+            Family::Ring => Constellation::generalised_disc(self.points, RING_FIRST),
             _ => Constellation::disc(self.points),
         }?;
         let mut points = by_index.points().to_vec();

@@ -322,7 +322,7 @@ mod tests {
             assert!((backoff_db - sent_db).abs() < 0.05, "{name}: {backoff_db}");
         }
         let checksums = [AirFormat::V1, AirFormat::V2Spread].map(|air| {
-            let codes = entries(air).iter().flat_map(|entry| &entry.code);
+            let codes = entries(air)[..Mode::names().len()].iter().flat_map(|entry| &entry.code);
             let bytes = codes.flat_map(|code| code.threshold_centidb.to_be_bytes());
             crate::frame::CHECKSUM.checksum(&bytes.collect::<Vec<u8>>())
         });

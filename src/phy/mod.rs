@@ -3,6 +3,7 @@
 //! Nothing here reads a clock, starts a thread or opens a file, so it runs anywhere that Rust does.
 
 mod backoff;
+pub(crate) mod combiner;
 mod counters;
 pub(crate) mod demodulator;
 mod effort;

@@ -40,6 +40,8 @@ pub struct Report {
     pub frames_found: u64,
     /// Frames that passed their CRC.
     pub frames_decoded: u64,
+    /// Those among them that did so only when earlier copies were added.
+    pub frames_combined: u64,
     /// Frames that were found and failed, and those that later packets show were missed.
     pub frames_lost: u64,
     /// The frames of the test pattern that should have come since the last one. They are not among
@@ -96,6 +98,7 @@ pub(crate) struct State {
     pub decoded: u64,
     pub failed: u64,
     missed: u64,
+    combined: u64,
     pub losses: Losses,
     sums: Sums,
     /// The frames in the sums.
@@ -179,6 +182,7 @@ impl Monitor {
         reception.powers = state.snr_meter.measure(arrival, &reception.quality, reception.residual);
         reception.missed_before = state.gaps.missed_before(arrival, reception.packet.as_ref());
         state.missed += reception.missed_before;
+        state.combined += u64::from(reception.copies > 1);
         state.has_just_failed = !reception.is_intact();
         if arrival.inverted && !state.latest.as_ref().is_some_and(|latest| latest.inverted) {
             tracing::info!("the spectrum is inverted (I and Q swapped); undoing it");
@@ -227,6 +231,7 @@ impl State {
         Report {
             frames_found: heard + refused - cut,
             frames_decoded: self.decoded,
+            frames_combined: self.combined,
             frames_lost: self.failed + self.missed + refused - cut,
             frames_overdue: input.map_or(0, |input| self.gaps.overdue(input.symbols())),
             mode: latest.map(|latest| latest.mode.name().into()),

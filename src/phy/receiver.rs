@@ -2,6 +2,7 @@
 
 use num_complex::Complex32;
 
+use super::combiner::Combiner;
 use super::demodulator::Demodulator;
 use super::finder::FrameFinder;
 use super::sequencer::Sequencer;
@@ -17,6 +18,8 @@ pub struct Receiver {
     finder: FrameFinder,
     sequencer: Sequencer,
     demodulator: Demodulator,
+    combiner: Combiner,
+    settings: RxSettings,
     monitor: Monitor,
     captures: Vec<Capture>,
 }
@@ -30,6 +33,8 @@ impl Receiver {
             finder: FrameFinder::new(settings, &monitor),
             sequencer: Sequencer::default(),
             demodulator: Demodulator::new(settings, &monitor),
+            combiner: Combiner::default(),
+            settings: settings.clone(),
             monitor,
             captures: Vec::new(),
         })
@@ -63,7 +68,8 @@ impl Receiver {
         for capture in self.captures.drain(..) {
             let job = self.sequencer.admit(capture);
             job.run(&mut self.demodulator);
-            frames.extend(job.take().map(|reception| reception.deshape().deframe(&self.monitor)));
+            let frame = job.take().map(|frame| self.combiner.process(frame, &self.settings));
+            frames.extend(frame.map(|frame| frame.deshape().deframe(&self.monitor)));
         }
     }
 }

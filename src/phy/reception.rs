@@ -30,6 +30,7 @@ pub struct Reception {
     pub(crate) quality: Quality,
     pub(crate) residual: Option<Residual>,
     pub(crate) missed_before: u64,
+    pub(crate) copies: usize,
     /// Before carrier recovery and equaliser, if the settings ask for them.
     pub(crate) samples: Option<Sampler>,
     /// With those, the symbols that the first level was decoded from, before it refined them.
@@ -66,6 +67,7 @@ impl Reception {
                 .passed
                 .then(|| Residual::of(codec, frame.symbols(), &decoding.labels)),
             missed_before: 0,
+            copies: 1,
             samples: None,
             unaided_symbols: None,
             impairments: frame.impairments,
@@ -152,6 +154,12 @@ impl Reception {
     /// How many frames it shows to have been sent before it and never found.
     pub fn missed_before(&self) -> u64 {
         self.missed_before
+    }
+
+    /// How many copies of it were added up to decode it, itself included. Its measurements are its
+    /// own.
+    pub fn copies(&self) -> usize {
+        self.copies
     }
 
     /// The data symbols, at the scale and angle of the mode's constellation.

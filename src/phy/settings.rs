@@ -6,6 +6,7 @@ use crate::Result;
 use crate::constellation::Design;
 use crate::dsp::from_db;
 use crate::error::require;
+use crate::frame::layout::Layout;
 use crate::frame::{Mode, Pilots, Waveform};
 use crate::polar::{DEFAULT_LIST, MAX_LIST};
 use crate::sync::NARROW_SEARCH;
@@ -61,6 +62,11 @@ impl TxSettings {
         require!(
             self.power.is_none_or(|power| (1e-30..=1e30).contains(&power)),
             "the power must lie between 1e-30 and 1e30"
+        );
+        require!(
+            Layout::new(self.mode.id(), self.pilots).pilots() == self.pilots,
+            "{} is too weak to do without pilots; give sparse pilots, or a faster mode",
+            self.mode.name()
         );
         self.backoff.map_or(Ok(()), Backoff::validate)?;
         self.waveform.validate()

@@ -137,7 +137,7 @@ impl Assembler {
         // Each frame is turned by the golden angle, so that the repeated heads make no spectral lines.
         let gain = phasor((self.frames as f64 * GOLDEN_TURN).fract()) * amplitude as f32;
         let layout = Layout::new(mode.id(), self.pilots);
-        layout::assemble(Header::new(mode.id(), self.pilots), layout, &data, gain, symbols);
+        layout::assemble(Header::new(mode.id(), layout.pilots()), layout, &data, gain, symbols);
         self.frames += 1;
         was_silent.then_some(Mark { at, edge: Edge::Start })
     }

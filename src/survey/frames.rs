@@ -15,8 +15,9 @@ use crate::frame::{Kind, Mode, PATTERN_CYCLE, layout, pattern};
 use crate::phy::Reception;
 use crate::sync::{Sounder, Sounding};
 
-/// The symbols by which a frame is recognised.
+/// The symbols by which a frame is recognised, and the same in a mode that works below 0 dB.
 const OPENING: usize = 1024;
+const WEAK_OPENING: usize = 4096;
 /// Another frame correlates this many times its variance once in 10¹³.
 const RECOGNISED: f32 = 30.0;
 /// The modes whose openings are kept.
@@ -133,15 +134,17 @@ impl Comparer {
             self.openings.insert(0, Openings { mode: mode.id(), labels });
             0
         });
-        let energy = frame.symbols.energy(0..OPENING);
+        let opening = if mode.threshold_db() < 0.0 { WEAK_OPENING } else { OPENING };
+        let len = opening.min(frame.symbols.len());
+        let energy = frame.symbols.energy(0..len);
         (self.next..self.next + PATTERN_CYCLE).map(|place| place % PATTERN_CYCLE).find(|&place| {
             let labels = self.openings[at].labels[place as usize]
-                .get_or_insert_with(|| labels_of(mode, &pattern(mode, place))[..OPENING].to_vec());
+                .get_or_insert_with(|| labels_of(mode, &pattern(mode, place))[..len].to_vec());
             let mut sent = mode.codec().map(labels);
             // A constellation's mean would make all of its frames alike.
-            let mean = sent.iter().sum::<Complex32>() / OPENING as f32;
+            let mean = sent.iter().sum::<Complex32>() / len as f32;
             sent.iter_mut().for_each(|x| *x -= mean);
-            let likeness = frame.symbols.correlate(0, &Planar::from_samples(&sent), 0, OPENING);
+            let likeness = frame.symbols.correlate(0, &Planar::from_samples(&sent), 0, len);
             likeness.norm_sqr() > RECOGNISED * energy
         })
     }

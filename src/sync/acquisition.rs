@@ -4,10 +4,15 @@ use num_complex::Complex32;
 
 use super::excisor::Excisor;
 use super::head::{AFTER, BEFORE, Head, HeadReader, Lock};
+use super::lead::{LeadFinder, LeadReader};
 use super::preamble::{Candidate, PreambleDetector, WINDOW};
+use crate::frame::layout::LEAD;
 
 /// The samples that a search reads from its start on.
 pub const SEARCH_REACH: usize = WINDOW + AFTER;
+
+/// The samples before a head, or a search, that reading a lead needs.
+pub const HISTORY: usize = 2 * LEAD + 2 * BEFORE;
 
 pub struct Acquirer {
     detector: PreambleDetector,
@@ -42,6 +47,41 @@ impl Acquirer {
             self.reader.acquire(stretch, Candidate::at(BEFORE + found.sample, found.inverted))
         });
         head.map(|head| moved(head, from - BEFORE))
+    }
+
+    /// The same as one step of a longer search, which also finds a weak head by its lead.
+    pub fn search_on(
+        &mut self,
+        samples: &[Complex32],
+        from: usize,
+        leads: &mut LeadFinder,
+    ) -> Option<Head> {
+        self.search(samples, from).or_else(|| {
+            leads.candidates(&self.detector.powers).into_iter().find_map(|found| {
+                let lock = Lock { sample: from as f64 + found.sample, ..found };
+                self.with_lead(samples, lock, self.is_crowded, |reader, lock| reader.acquire(lock))
+            })
+        })
+    }
+
+    /// The head where one is expected, by its lead.
+    pub fn expect_lead(&mut self, samples: &[Complex32], lock: Lock) -> Option<Head> {
+        self.with_lead(samples, lock, true, |reader, lock| reader.expect(lock))
+    }
+
+    fn with_lead(
+        &mut self,
+        samples: &[Complex32],
+        lock: Lock,
+        may_be_crowded: bool,
+        read: impl Fn(&LeadReader, Lock) -> Option<Head>,
+    ) -> Option<Head> {
+        let first = lock.sample as usize - 2 * LEAD - BEFORE;
+        let stretch = &samples[first..lock.sample as usize + AFTER];
+        let cleaned = may_be_crowded.then(|| self.excisor.clean(stretch, lock.offset())).flatten();
+        let samples = cleaned.as_deref().unwrap_or(stretch);
+        let reader = LeadReader { filter: &self.reader.matched_filter, samples };
+        read(&reader, Lock { sample: lock.sample - first as f64, ..lock }).map(|it| moved(it, first))
     }
 
     /// The head where one is expected, or else near there at any CFO.

@@ -10,6 +10,7 @@ use std::collections::VecDeque;
 
 use num_complex::Complex32;
 
+use super::faint::{self, Average, Past};
 use crate::dsp::{Periodogram, peak_position};
 use crate::frame::Waveform;
 
@@ -37,6 +38,7 @@ pub struct CoarseCfo {
     /// Where the first block that has not been given out begins.
     start: usize,
     spectra: VecDeque<Vec<f32>>,
+    pub past: Past,
 }
 
 /// Centres in symbol rates.
@@ -72,6 +74,7 @@ impl CoarseCfo {
             held: Vec::new(),
             start: 0,
             spectra: VecDeque::new(),
+            past: Past::new((SEGMENTS * bins) as f64 / waveform.sps),
         }
     }
 
@@ -104,9 +107,29 @@ impl CoarseCfo {
         }
         let centres = if wanted { self.centres() } else { Centres::default() };
         let len = block.min(ahead.len());
-        self.spectra.pop_front();
+        match self.spectra.pop_front().filter(|_| wanted) {
+            Some(spectrum) => self.past.push(&self.held[self.start..][..len], spectrum),
+            None => self.past.clear(),
+        }
         self.start += len;
         Some(Block { len, ahead: &self.held[ahead], centres })
+    }
+
+    /// The centre of a signal that only the blocks of the past show.
+    pub fn faint_centre(&self) -> Option<f64> {
+        let Average { powers, deviation } = self.past.average()?;
+        let Waveform { sps, shift, .. } = self.waveform;
+        let edges = self.edges(&powers, LOW_FLOOR);
+        let reach = self.in_bins(self.search.min(sps / 2.0));
+        let offsets = self.in_bins(shift) - reach..=self.in_bins(shift) + reach;
+        let score = |Edges { lower, upper }| {
+            let has_both = lower.min(upper) > faint::LEAST_EDGE * deviation;
+            if has_both { (lower + upper) / 2.0 } else { 0.0 }
+        };
+        let scores: Vec<f32> = offsets.clone().map(edges).map(score).collect();
+        let best = peak_position(&scores);
+        (scores[best.round() as usize] > faint::LEAST_MEAN * deviation)
+            .then(|| (*offsets.start() as f64 + best) * sps / self.bins as f64)
     }
 
     fn in_bins(&self, symbol_rates: f64) -> isize {

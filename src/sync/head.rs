@@ -30,7 +30,7 @@ use crate::simd::vectorised;
 pub const BEFORE: usize = 2 * MARGIN + 2 * matched_filter::REACH + 2 * DELAYS;
 pub const AFTER: usize = 2 * HEAD + BEFORE;
 /// Delays tried on either side, in samples. They cover CFOs of ±0.15 symbol rates.
-const DELAYS: usize = 20;
+pub const DELAYS: usize = 20;
 const BINS: usize = 512;
 const MAX_BIN: usize = 88;
 /// Least squared correlation coefficients: of the known symbols, and of a decoded header's.
@@ -78,21 +78,43 @@ struct Match {
 }
 
 /// The samples around a lock, and its time in them.
-struct Excerpt {
+pub struct Excerpt {
     baseband: Baseband,
     start: f64,
 }
 
 impl Excerpt {
-    fn read(&self, delay: f64, count: usize) -> Planar {
+    /// For reading from `lead` symbols before the head to its end, and `margin` samples beyond both.
+    pub fn new(
+        filter: &MatchedFilter,
+        samples: &[Complex32],
+        lock: Lock,
+        lead: usize,
+        margin: usize,
+    ) -> Self {
+        let at = lock.sample as usize;
+        let beyond = margin + matched_filter::REACH;
+        let stretch = &samples[at - 2 * lead - beyond..at + 2 * HEAD + beyond];
+        let baseband = filter.load(stretch, lock.inverted, lock.cfo);
+        Self { baseband, start: beyond as f64 + lock.sample.fract() }
+    }
+
+    pub fn read(&self, delay: f64, count: usize) -> Planar {
         self.baseband.read(SymbolClock { start: self.start + delay, step: 2.0 }, count, 1.0)
     }
 
-    /// How many samples after `delay` the known symbols match best, by a parabola.
-    fn timing_offset(&self, delay: f64) -> f64 {
+    /// The delay in samples at which the `known` symbols match best.
+    pub fn best_delay(&self, known: &[Complex32]) -> f64 {
+        let delay = self.timing_offset(0.0, known);
+        // The parabola holds only near the peak, and half a symbol's error would slip the frame.
+        if delay.abs() > 0.4 { delay + self.timing_offset(delay, known) } else { delay }
+    }
+
+    /// How many samples after `delay` they match best, by a parabola.
+    fn timing_offset(&self, delay: f64, known: &[Complex32]) -> f64 {
         let [early, on_time, late] = [-0.5, 0.0, 0.5].map(|offset| {
-            let symbols = self.read(delay + offset, HEAD);
-            symbols.iter().zip(PREAMBLE.iter()).map(|(y, x)| y * x.conj()).sum::<Complex32>().norm()
+            let symbols = self.read(delay + offset, known.len());
+            symbols.iter().zip(known).map(|(y, x)| y * x.conj()).sum::<Complex32>().norm()
         });
         let curvature = (2.0 * on_time - early - late).max(0.05 * on_time) + f32::MIN_POSITIVE;
         f64::from((0.25 * (late - early) / curvature).clamp(-0.7, 0.7))
@@ -110,13 +132,8 @@ impl HeadReader {
         }
     }
 
-    /// For reading from `margin` samples before the head to as many after it.
     fn excerpt(&self, samples: &[Complex32], lock: Lock, margin: usize) -> Excerpt {
-        let at = lock.sample as usize;
-        let before = margin + matched_filter::REACH;
-        let stretch = &samples[at - before..at + 2 * HEAD + before];
-        let baseband = self.matched_filter.load(stretch, lock.inverted, lock.cfo);
-        Excerpt { baseband, start: before as f64 + lock.sample.fract() }
+        Excerpt::new(&self.matched_filter, samples, lock, 0, margin)
     }
 
     /// The head near a chirp's peak, if there is one.
@@ -168,14 +185,10 @@ impl HeadReader {
 
     fn read_if(&mut self, samples: &[Complex32], mut lock: Lock, least_known: f32) -> Option<Head> {
         let excerpt = self.excerpt(samples, lock, 4);
-        let mut correction = excerpt.timing_offset(0.0);
-        // The parabola holds only near the peak, and half a symbol's error would slip the frame.
-        if correction.abs() > 0.4 {
-            correction += excerpt.timing_offset(correction);
-        }
+        let correction = excerpt.best_delay(&*PREAMBLE);
         lock.sample += correction;
         let mut symbols: Vec<Complex32> = excerpt.read(correction, HEAD).iter().collect();
-        lock.cfo += remove_cfo(&mut symbols, &PREAMBLE);
+        lock.cfo += remove_cfo(&mut symbols, &*PREAMBLE);
         let known = compare(&symbols, &PREAMBLE, |k| !is_header(k));
         if known.likeness.is_nan() || known.likeness < least_known {
             return None;
@@ -227,7 +240,7 @@ impl HeadReader {
 }
 
 /// Removes a small CFO and returns it, in symbol rates.
-fn remove_cfo(symbols: &mut [Complex32], sent: &[Complex32; HEAD]) -> f64 {
+pub fn remove_cfo(symbols: &mut [Complex32], sent: &[Complex32]) -> f64 {
     const SPAN: usize = 16;
     let sum = |(i, (heard, sent)): (usize, (&[Complex32], &[Complex32]))| Timed {
         time: (i * SPAN) as f32,

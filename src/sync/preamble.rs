@@ -19,8 +19,8 @@ use crate::simd::{self, vectorised};
 pub const WINDOW: usize = 1024;
 pub const HOP: usize = WINDOW - TEMPLATE;
 /// The samples of the template before the chirp's first symbol.
-const LEAD: usize = 8;
-const TEMPLATE: usize = 2 * CHIRP + 2 * LEAD;
+pub const EARLY: usize = 8;
+const TEMPLATE: usize = 2 * CHIRP + 2 * EARLY;
 const GROUP: usize = 16;
 /// Of the squared correlation coefficient. Another signal of our width passes it once in some
 /// thousand symbols, and the weakest mode at its threshold reaches twice as much.
@@ -46,13 +46,15 @@ pub struct PreambleDetector {
     inverse: Fft,
     /// The conjugate spectra of the chirp and of its mirror image.
     filters: [Vec<Complex32>; 2],
+    /// The power of each one's correlation along the last window.
+    pub powers: Box<[[f32; HOP]; 2]>,
 }
 
 impl PreambleDetector {
     pub fn new(rolloff: f64) -> Self {
         let sample = |n: usize| -> Complex32 {
             let pulse =
-                |k: usize| root_raised_cosine((n as f64 - LEAD as f64) / 2.0 - k as f64, rolloff);
+                |k: usize| root_raised_cosine((n as f64 - EARLY as f64) / 2.0 - k as f64, rolloff);
             (0..CHIRP).map(|k| PREAMBLE[k] * pulse(k) as f32).sum()
         };
         let template: Vec<Complex32> = (0..TEMPLATE).map(sample).collect();
@@ -63,7 +65,7 @@ impl PreambleDetector {
             let spectrum = forward.of(template.iter().map(|x| Complex32::new(x.re, sign * x.im)));
             spectrum.iter().map(|bin| bin.conj() * scale).collect()
         });
-        Self { forward, inverse: Fft::inverse(WINDOW), filters }
+        Self { forward, inverse: Fft::inverse(WINDOW), filters, powers: Box::new([[0.0; HOP]; 2]) }
     }
 
     /// Whether something stood well above the band's own level in the last window.
@@ -97,6 +99,7 @@ impl PreambleDetector {
         // Beside a strong signal, the transform's rounding would look like a match in silence.
         let floor = 1e-6 * simd::sum(&groups, |x| x);
         if floor == 0.0 {
+            self.powers.fill([0.0; HOP]);
             return self.forward.input().fill(Complex32::ZERO);
         }
         let mut energies = [floor; HOP / GROUP];
@@ -115,9 +118,10 @@ impl PreambleDetector {
                 for i in 0..GROUP {
                     powers[i] = values[i].norm_sqr();
                 }
+                self.powers[usize::from(inverted)][GROUP * group..][..GROUP].copy_from_slice(&powers);
                 let peak = simd::fold::<1>(powers, simd::max)[0];
                 if peak > THRESHOLD * energy {
-                    let sample = GROUP * group + peak_position(&powers).round() as usize + LEAD;
+                    let sample = GROUP * group + peak_position(&powers).round() as usize + EARLY;
                     found.push(Candidate { sample, inverted, score: peak / energy });
                 }
             }

@@ -9,25 +9,29 @@ use std::task::Poll;
 
 use num_complex::Complex32;
 
-use super::acquisition::{Acquirer, SEARCH_REACH};
+use super::acquisition::{Acquirer, HISTORY, SEARCH_REACH};
 use super::coarse_cfo::CoarseCfo;
 use super::down_converter::DownConverter;
 use super::head::{AFTER, BEFORE, Head, Lock};
+use super::lead::LeadFinder;
 use super::matched_filter::{Sampler, SymbolClock};
 use super::mode_cache::{Derivation, Derived, ModeCache};
+use super::pilot_clock::PilotClock;
 use super::preamble::{HOP, WINDOW};
 use super::recovery::SPAN;
 use super::timing::{Expected, MAX_CLOCK_ERROR, SteadyClock, Timing, TimingEstimator};
 use super::tuning::{Afc, StationPicker};
 use super::{Arrival, Capture, MARGIN};
 use crate::constellation::Design;
-use crate::frame::layout::{HEAD, frame_symbols};
+use crate::frame::layout::{HEAD, Layout, frame_symbols};
 use crate::frame::{Mode, Pilots, Waveform};
 
 /// The CFOs, in symbol rates, that need no coarse estimate.
 pub const NARROW_SEARCH: f64 = 0.1;
-/// The samples kept before any place of interest.
-const HISTORY: usize = 2 * BEFORE;
+/// The silence before a stream. The first search begins a little before its end.
+const SILENCE: usize = HISTORY + 2 * BEFORE;
+/// A faint signal is searched for again if it lies this far from the centre, in symbol rates.
+const FAINT_RETUNE: f64 = 0.1;
 /// How far a head may lie from where the frames before put it, in samples.
 const SLACK: f64 = 8.0;
 /// The most frames in a row that are taken on trust.
@@ -50,9 +54,13 @@ impl Frame {
         frame_symbols(self.mode.id(), self.pilots)
     }
 
+    fn layout(&self) -> Layout {
+        Layout::new(self.mode.id(), self.pilots)
+    }
+
     /// The sample after the last that it may read.
     fn end(&self) -> usize {
-        let span = 2.0 * (1.0 + MAX_CLOCK_ERROR) * self.symbols() as f64;
+        let span = 2.0 * (1.0 + MAX_CLOCK_ERROR) * self.layout().body_symbols() as f64;
         self.head.lock.sample as usize + span as usize + AFTER
     }
 }
@@ -102,6 +110,9 @@ pub struct Synchroniser {
     until_afc: usize,
     down_converter: DownConverter,
     acquirer: Acquirer,
+    leads: LeadFinder,
+    /// The input samples so far.
+    converted: u64,
     timing: TimingEstimator,
     samples: Vec<Complex32>,
     /// The stream's number for the first sample held, and for its last once that is known.
@@ -132,8 +143,10 @@ impl Synchroniser {
             down_converter: DownConverter::new(waveform.sps, waveform.shift),
             acquirer: Acquirer::new(waveform.rolloff),
             timing: TimingEstimator::new(waveform.rolloff),
-            samples: vec![Complex32::ZERO; 2 * HISTORY],
-            origin: -2.0 * HISTORY as f64,
+            leads: LeadFinder::new(),
+            converted: 0,
+            samples: vec![Complex32::ZERO; SILENCE],
+            origin: -(SILENCE as f64),
             end: f64::INFINITY,
             previous: None,
             step: 2.0,
@@ -209,7 +222,32 @@ impl Synchroniser {
             self.retune(centre);
         }
         self.convert(&block.ahead[..block.len], captures);
+        let is_quiet = block.centres.likeliest.is_none() && block.centres.others.is_empty();
+        if is_quiet
+            && matches!(self.state, State::Searching { .. })
+            && let Some(centre) = search.coarse.faint_centre()
+            && (centre - self.down_converter.centre()).abs() > FAINT_RETUNE
+        {
+            let found_before = self.found;
+            let past = search.coarse.past.replay();
+            self.rewind(past.iter().map(Vec::len).sum(), centre);
+            past.iter().for_each(|block| self.convert(block, captures));
+            if self.found > found_before {
+                search.coarse.past.clear();
+            }
+        }
         true
+    }
+
+    /// Goes back by this many input samples, to search them at another centre.
+    fn rewind(&mut self, samples: usize, centre: f64) {
+        self.converted -= samples as u64;
+        self.down_converter.restart(centre);
+        self.samples.clear();
+        self.samples.resize(SILENCE, Complex32::ZERO);
+        self.origin = 2.0 * self.converted as f64 / self.waveform.sps - SILENCE as f64;
+        self.leads.restart();
+        self.state = State::Searching { from: HISTORY, missed: None };
     }
 
     fn convert(&mut self, mut input: &[Complex32], captures: &mut Vec<Capture>) {
@@ -221,6 +259,7 @@ impl Synchroniser {
             let now;
             (now, input) = input.split_at(input.len().min(self.until_afc));
             self.until_afc -= now.len();
+            self.converted += now.len() as u64;
             self.down_converter.process(now, &mut self.samples);
             self.advance(captures);
         }
@@ -281,7 +320,10 @@ impl Synchroniser {
             ) {
                 State::Searching { from, missed } => self.search(from, missed, captures),
                 State::Expecting { frame, resume } => {
-                    match self.acquirer.expect(&self.samples, frame.head.lock) {
+                    let lock = frame.head.lock;
+                    let by_lead = (frame.layout().lead > 0)
+                        .then(|| self.acquirer.expect_lead(&self.samples, lock));
+                    match by_lead.flatten().or_else(|| self.acquirer.expect(&self.samples, lock)) {
                         Some(head) => self.admit(head),
                         None => State::Searching { from: resume, missed: Some(frame) },
                     }
@@ -317,7 +359,7 @@ impl Synchroniser {
         let missed = missed.filter(|frame| {
             frame.pilots == Pilots::Sparse && (from as f64) < due(frame, MOST_HEADLESS) + SLACK
         });
-        let Some(head) = self.acquirer.search(&self.samples, from) else {
+        let Some(head) = self.acquirer.search_on(&self.samples, from, &mut self.leads) else {
             return State::Searching { from: from + HOP, missed };
         };
         if let Some(frame) = missed.filter(|frame| frame.head.header == head.header)
@@ -339,6 +381,7 @@ impl Synchroniser {
     }
 
     fn admit(&mut self, head: Head) -> State {
+        self.leads.restart();
         self.afc.hear(self.down_converter.centre(), head.lock.offset());
         let frame = match head.header.fields() {
             Ok((id, pilots)) => self.modes.get(id).map_ok(|mode| Frame { head, mode, pilots }),
@@ -361,11 +404,19 @@ impl Synchroniser {
         is_head_heard: bool,
         captures: &mut Vec<Capture>,
     ) -> State {
+        let layout = frame.layout();
+        // A head that was found alone is measured again with its lead.
+        if layout.lead > 0
+            && let Some(head) = self.acquirer.expect_lead(&self.samples, frame.head.lock)
+            && head.header == frame.head.header
+        {
+            frame.head = head;
+        }
         let lock = frame.head.lock;
-        let symbols = frame.symbols();
+        let symbols = layout.body_symbols();
         let expected =
             Expected { lock, symbols, threshold_db: frame.mode.threshold_db(), step: self.step };
-        let Timing { clock, mut interference } = self.timing.estimate(&self.samples, &expected);
+        let Timing { mut clock, mut interference } = self.timing.estimate(&self.samples, &expected);
 
         let first = lock.sample as usize - BEFORE;
         let stretch = &self.samples[first..frame.end()];
@@ -378,8 +429,15 @@ impl Synchroniser {
             self.acquirer.excisor.filter(&mask, stretch)
         });
         let filter = &self.acquirer.reader.matched_filter;
+        let baseband = filter.load(filtered.as_deref().unwrap_or(stretch), lock.inverted, lock.cfo);
+        if layout.lead > 0 {
+            let start = lock.sample - first as f64;
+            let pilots = PilotClock { baseband: &baseband, layout, start, amplitude: frame.head.amplitude };
+            clock = pilots.estimate(self.step);
+            clock.start += first as f64;
+        }
         let sampler = Sampler {
-            baseband: filter.load(filtered.as_deref().unwrap_or(stretch), lock.inverted, lock.cfo),
+            baseband,
             clock: SymbolClock {
                 start: clock.start - first as f64 - MARGIN as f64 * clock.step,
                 ..clock
@@ -388,10 +446,10 @@ impl Synchroniser {
             gain: 1.0 / frame.head.amplitude,
         };
 
-        let time = self.origin + clock.start;
-        let next = clock.start + clock.step * symbols as f64;
+        let time = self.origin + clock.start - clock.step * layout.lead as f64;
+        let end = clock.start + clock.step * symbols as f64;
         // The distance between frames is the finer measure of the clock.
-        let before = self.previous.replace(Mark { time, symbols });
+        let before = self.previous.replace(Mark { time, symbols: frame.symbols() });
         self.step =
             before.map_or(clock.step, |before| (time - before.time) / before.symbols as f64);
         let frequency = self.down_converter.centre() - self.waveform.shift + lock.offset();
@@ -405,7 +463,7 @@ impl Synchroniser {
             clock_ppm: 1e6 * (2.0 / self.step - 1.0),
             head_power: f64::from(frame.head.amplitude).powi(2),
             inverted: lock.inverted,
-            is_cut: self.origin + next - 2.0 * clock.step > self.end,
+            is_cut: self.origin + end - 2.0 * clock.step > self.end,
         };
         self.found += 1;
         captures.push(Capture {
@@ -416,7 +474,7 @@ impl Synchroniser {
             is_head_heard,
             has_narrowband,
         });
-        frame.head.lock.sample = next;
+        frame.head.lock.sample = end + clock.step * layout.lead as f64;
         State::Expecting { frame, resume: clock.start as usize + HEAD }
     }
 }

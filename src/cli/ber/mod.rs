@@ -285,7 +285,9 @@ impl Args {
         let default = (self.mode.is_empty() && self.design.is_empty()).then_some(DEFAULT_MODE);
         let mut subjects = Vec::new();
         for word in self.mode.iter().map(|word| word.trim()).chain(default) {
-            let mut names = Mode::names();
+            let is_all = word.eq_ignore_ascii_case("all");
+            let air = if is_all { self.framing.air()? } else { AirFormat::V2Spread };
+            let mut names = Mode::names_in(air, self.framing.frame);
             names.retain(|name| {
                 ["all", charts::family(name)].iter().any(|group| word.eq_ignore_ascii_case(group))
             });

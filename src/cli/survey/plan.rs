@@ -48,7 +48,7 @@ impl Args {
         let mut modes = Vec::new();
         for &length in lengths {
             let air = AirFormat::choose(self.air.or(Some(2)), self.spread, length)?;
-            for name in self.names() {
+            for name in self.names(length) {
                 modes.push(Mode::named_in(&name, length, air)?);
             }
         }
@@ -67,12 +67,12 @@ impl Args {
     }
 
     /// The modes, with each family written out.
-    fn names(&self) -> Vec<String> {
+    fn names(&self, length: FrameLength) -> Vec<String> {
         let default = [DEFAULT_FAMILY.to_owned()];
         let words = if self.mode.is_empty() { &default } else { &self.mode[..] };
         let written_out = |word: &String| {
             let prefix = format!("{}-", word.trim().to_lowercase());
-            let mut family = Mode::names();
+            let mut family = Mode::names_in(AirFormat::V2Spread, length);
             family.retain(|name| name.starts_with(&prefix));
             if family.is_empty() { vec![word.trim().to_owned()] } else { family }
         };

@@ -10,25 +10,34 @@ use std::ops::ControlFlow;
 
 use super::{Experiment, Limits, Record, Shard, find_threshold, run};
 use crate::coding::Scheme;
-use crate::frame::table::{Code, Entry};
+use crate::frame::table::{Code, ENTRIES, Entry, Family};
 use crate::frame::{AirFormat, FrameLength, Mode};
 use crate::{Error, Result};
 
 const TARGET_FER: f64 = 0.01;
 
+/// The rates of the ring's modes, in the order of their rows.
+const RING_RATES_CENTIBITS: [u16; 5] = [100, 75, 50, 25, 12];
+
+/// What the search for each row of a format's table starts from.
+pub fn starts(air: AirFormat) -> Vec<Entry> {
+    let rings = RING_RATES_CENTIBITS.iter().filter(|_| air != AirFormat::V1);
+    ENTRIES.iter().cloned().chain(rings.map(|&rate| shapes::ring(rate))).collect()
+}
+
 /// A mode's best shape and codes in a format, with the design SNR in place of each threshold.
-/// `released` is its row in format 1.
-pub fn design(released: &Entry, air: AirFormat) -> Result<Entry> {
-    let impossible = || Error::Failed(format!("no shape carries {}", released.name()));
+pub fn design(start: &Entry, air: AirFormat) -> Result<Entry> {
+    let impossible = || Error::Failed(format!("no shape carries {}", start.name()));
     let found = match air {
-        AirFormat::V1 => shapes::first(released.shape.family, released.rate_centibits),
-        AirFormat::V2Spread | AirFormat::V2Unspread => shapes::improved(released),
+        _ if start.shape.family == Family::Ring => Some(start.clone()),
+        AirFormat::V1 => shapes::first(start.shape.family, start.rate_centibits),
+        AirFormat::V2Spread | AirFormat::V2Unspread => shapes::improved(start),
     };
     let mut entry = Entry { code: Vec::new(), ..found.ok_or_else(impossible)? };
-    for &length in &FrameLength::ALL[..air.lengths().len()] {
+    for (at, length) in entry.lengths(air).enumerate() {
         let plan = shapes::plan(&entry, length, air).ok_or_else(impossible)?;
         entry.code.push(Code { threshold_centidb: plan.design_centidb, plan, checksum: 0 });
-        entry.code[length as usize].checksum =
+        entry.code[at].checksum =
             Mode::from_row(&entry, length, air)?.codec().checksum();
     }
     Ok(entry)
@@ -37,7 +46,7 @@ pub fn design(released: &Entry, air: AirFormat) -> Result<Entry> {
 /// Measures an entry's thresholds, each point of normal frames until it has `errors` frame errors.
 /// Longer frames have steeper curves, and so need fewer errors and finer steps.
 pub fn measure(entry: &mut Entry, air: AirFormat, errors: u64) -> Result<()> {
-    for &length in air.lengths() {
+    for (at, length) in entry.lengths(air).enumerate() {
         let (errors, step_db) = match length {
             FrameLength::Short => (4 * errors, 0.1),
             FrameLength::Medium => (2 * errors, 0.07),
@@ -60,7 +69,7 @@ pub fn measure(entry: &mut Entry, air: AirFormat, errors: u64) -> Result<()> {
             })?;
             Ok(record.counts(&experiment))
         })?;
-        entry.code[length as usize].threshold_centidb = (100.0 * threshold_db).round() as i32;
+        entry.code[at].threshold_centidb = (100.0 * threshold_db).round() as i32;
     }
     Ok(())
 }

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::labels::{Annealing, anneal};
 use crate::coding::Plan;
 use crate::dsp::to_db;
-use crate::frame::table::{Entry, Family, Shape};
+use crate::frame::table::{Entry, Family, RING_POINTS, Shape};
 use crate::frame::{AirFormat, FrameLength};
 
 /// Points for each 2^H: more gain under 0.01 dB and raise the peak power.
@@ -31,6 +31,18 @@ struct Scored {
 
 pub fn plan(entry: &Entry, length: FrameLength, air: AirFormat) -> Option<Plan> {
     entry.request(&entry.shape.constellation().ok()?, length, air).design()
+}
+
+/// The ring needs no search. In index order, every second point of it is nearly QPSK.
+pub fn ring(rate_centibits: u16) -> Entry {
+    let shape = Shape {
+        family: Family::Ring,
+        points: RING_POINTS,
+        entropy_centibits: 100 * RING_POINTS.ilog2() as u16,
+        shell_bits: 0,
+        labels: String::new(),
+    };
+    Entry { rate_centibits, shape, code: Vec::new() }
 }
 
 /// The mode with this entropy and shell size, in index order, if it is worth trying.

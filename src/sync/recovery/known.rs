@@ -46,6 +46,7 @@ pub struct Track {
 }
 
 impl Track {
+    #[cfg(test)]
     pub const FLAT: Self = Self { gain: Complex32::ONE, noise_rise: 1.0 };
 
     /// N0 over the noise power in the symbols.

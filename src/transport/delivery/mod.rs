@@ -98,6 +98,7 @@ pub struct Delivery {
     /// By id, the latest first.
     delivered: HashMap<u32, VecDeque<Delivered>>,
     repeat: Option<Repeat>,
+    expects_repeats: bool,
 }
 
 /// Id 0 is what a program sends that chose none, so it does not say that two transfers are the same.
@@ -117,6 +118,7 @@ impl Delivery {
             closed: Vec::new(),
             delivered: HashMap::new(),
             repeat: None,
+            expects_repeats: false,
         }
     }
 
@@ -124,9 +126,20 @@ impl Delivery {
         Self { folder: Some(folder), ..Self::to_stream(io::sink()) }
     }
 
+    /// The same for frames that may come again although they were sent once, as from several
+    /// recordings of one transmission.
+    pub fn expecting_repeats(self) -> Self {
+        Self { expects_repeats: true, ..self }
+    }
+
     /// Takes a frame. Anything but a transfer's bytes and their repairs is ignored.
     pub fn accept(&mut self, reception: &Reception) -> Result<()> {
-        reception.packet.as_ref().map_or(Ok(()), |packet| self.accept_packet(packet))
+        match &reception.packet {
+            Some(packet) if self.expects_repeats && !is_anonymous(packet) => {
+                self.accept_packet(&Packet { repeats: true, ..packet.clone() })
+            }
+            packet => packet.as_ref().map_or(Ok(()), |packet| self.accept_packet(packet)),
+        }
     }
 
     /// Whether any transfer is whole yet.
