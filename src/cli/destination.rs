@@ -21,7 +21,11 @@ pub fn open(
     Ok(match (output, udp) {
         (Some(path), _) if path == "-" => {
             let delivery = Delivery::to_stream(std::io::stdout());
-            Destination::transfers(if recordings > 1 { delivery.expecting_repeats() } else { delivery })
+            Destination::transfers(if recordings > 1 {
+                delivery.expecting_repeats()
+            } else {
+                delivery
+            })
         }
         (Some(path), _) => Destination::transfers(Delivery::to_file(path)?),
         (_, Some(address)) => Destination::datagrams(address)?,

@@ -118,7 +118,8 @@ impl Args {
         self.check_paths(reader.as_ref())?;
         let server = self.view.bind()?;
         let is_file = reader.as_ref().is_some_and(Reader::is_seekable);
-        let mut destination = destination::open(self.output.as_deref(), self.udp, self.prbs, self.input.len())?;
+        let mut destination =
+            destination::open(self.output.as_deref(), self.udp, self.prbs, self.input.len())?;
         let signals = Signals::stop(&control)?;
         let (mut source, rates) = self.source(reader, &mut settings, &monitor, &control)?;
         settings.waveform = rates.waveform;

@@ -13,7 +13,7 @@ use super::table::Cell;
 use crate::Result;
 use crate::analysis::{Alphabet, DesignSpec, fully_named};
 use crate::constellation::Design;
-use crate::frame::{FrameLength, Mode};
+use crate::frame::{AirFormat, FrameLength, Mode};
 use crate::iq::Paths;
 use crate::view::plot::Chart;
 

@@ -1,8 +1,8 @@
 //! Why no frame was found, as far as the spectrum tells.
 
 use super::{Cause, Finding};
-use crate::frame::layout::HEAD;
 use crate::frame::FrameLength;
+use crate::frame::layout::HEAD;
 use crate::phy::{FoundSignal, Report, RxSettings};
 use crate::sync::{InputMeter, MAX_CLOCK_ERROR, NARROW_SEARCH, Occupancy};
 

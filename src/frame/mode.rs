@@ -42,7 +42,11 @@ impl Mode {
     /// spread format 2.
     pub fn named(name: &str, length: FrameLength) -> Result<Self> {
         let air = AirFormat::oldest_with(length);
-        Self::named_in(name, length, if Self::needs_format_2(name) { AirFormat::V2Spread } else { air })
+        Self::named_in(
+            name,
+            length,
+            if Self::needs_format_2(name) { AirFormat::V2Spread } else { air },
+        )
     }
 
     /// Whether this is the name of a mode that format 1 lacks.
@@ -267,7 +271,8 @@ mod tests {
     #[test]
     fn a_ring_is_in_format_2_and_has_the_lengths_that_hold_a_packet() {
         assert_eq!(Mode::named("ring-0.5", FrameLength::Short).unwrap().air(), AirFormat::V2Spread);
-        let refusal = |name, length, air| Mode::named_in(name, length, air).unwrap_err().to_string();
+        let refusal =
+            |name, length, air| Mode::named_in(name, length, air).unwrap_err().to_string();
         assert!(refusal("ring-1", FrameLength::Normal, AirFormat::V1).contains("take format 2"));
         assert!(refusal("ring-0.25", FrameLength::Short, AirFormat::V2Spread).contains("medium"));
         let count = |length| Mode::names_in(AirFormat::V2Unspread, length).len() - ENTRIES.len();

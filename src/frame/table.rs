@@ -113,7 +113,8 @@ impl Entry {
         let rate_centibits = self.rate_centibits;
         FrameLength::ALL.iter().copied().filter(move |&length| {
             air.lengths().contains(&length)
-                && block_bytes(rate_centibits, length, air) >= header_bytes(air) + LEAST_PAYLOAD_BYTES
+                && block_bytes(rate_centibits, length, air)
+                    >= header_bytes(air) + LEAST_PAYLOAD_BYTES
         })
     }
 

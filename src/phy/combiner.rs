@@ -95,7 +95,8 @@ impl Combiner {
         // A measurement is of single frames.
         let is_measured = settings.counts_bit_errors || settings.keeps_samples;
         let noise_power = frame.powers.error as f32;
-        if frame.decoding.passed || frame.arrival.is_cut || is_measured || !noise_power.is_normal() {
+        if frame.decoding.passed || frame.arrival.is_cut || is_measured || !noise_power.is_normal()
+        {
             return frame;
         }
         let mode = frame.arrival.mode.clone();
@@ -113,7 +114,8 @@ impl Combiner {
             let mut decoding = Decoding::new(codec);
             let effort = Effort { list: settings.list, to_the_end: false };
             self.decoder.finish(codec, &symbols, effort, &mut decoding);
-            let packet = decoding.passed.then(|| Packet::open(&decoding.unshape(codec), mode.air()));
+            let packet =
+                decoding.passed.then(|| Packet::open(&decoding.unshape(codec), mode.air()));
             if let Some(packet) = packet.flatten() {
                 // The test pattern repeats itself, but is there to show what gets lost.
                 if packet.kind != Kind::Pattern {
@@ -129,7 +131,8 @@ impl Combiner {
 
     fn offer(&mut self, sum: Sum) {
         self.offered += 1;
-        if self.bytes + sum.parts.len() <= MOST_BYTES || self.offered.is_multiple_of(INTAKE_PERIOD) {
+        if self.bytes + sum.parts.len() <= MOST_BYTES || self.offered.is_multiple_of(INTAKE_PERIOD)
+        {
             self.keep(sum);
         }
     }
@@ -172,7 +175,9 @@ mod tests {
             let claimed = first.add_to(&mut symbols, from_db(-snr_db - 3.0) as f32);
             let error = symbols.minus(&heard(0, 0, 200.0)).energy(0..16384) / 16384.0;
             let expected = 1.0 / (from_db(snr_db) + from_db(snr_db + 3.0)) as f32;
-            assert!((error / expected - 1.0).abs() < 0.03 && (claimed / expected - 1.0).abs() < 1e-3);
+            assert!(
+                (error / expected - 1.0).abs() < 0.03 && (claimed / expected - 1.0).abs() < 1e-3
+            );
         }
     }
 
@@ -181,7 +186,13 @@ mod tests {
         let mut combiner = Combiner::default();
         let mode = sum(0, 0, 0.0).mode;
         for copies in 0..3000 {
-            combiner.offer(Sum { mode, parts: vec![0; 1 << 15], unit: 1.0, noise_power: 1.0, copies });
+            combiner.offer(Sum {
+                mode,
+                parts: vec![0; 1 << 15],
+                unit: 1.0,
+                noise_power: 1.0,
+                copies,
+            });
         }
         assert_eq!(combiner.sums.iter().map(|sum| sum.parts.len()).sum::<usize>(), MOST_BYTES);
         assert!(combiner.sums[0].copies < 600);

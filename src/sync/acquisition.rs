@@ -81,7 +81,8 @@ impl Acquirer {
         let cleaned = may_be_crowded.then(|| self.excisor.clean(stretch, lock.offset())).flatten();
         let samples = cleaned.as_deref().unwrap_or(stretch);
         let reader = LeadReader { filter: &self.reader.matched_filter, samples };
-        read(&reader, Lock { sample: lock.sample - first as f64, ..lock }).map(|it| moved(it, first))
+        read(&reader, Lock { sample: lock.sample - first as f64, ..lock })
+            .map(|it| moved(it, first))
     }
 
     /// The head where one is expected, or else near there at any CFO.

@@ -53,8 +53,16 @@ static TEMPLATES: LazyLock<Vec<Template>> = LazyLock::new(|| {
     for air in [AirFormat::V2Spread, AirFormat::V2Unspread] {
         for entry in entries(air) {
             let family = entry.shape.family;
-            let id = |length| ModeId { air, family, length, rate_centibits: entry.rate_centibits, tag: 0 };
-            for id in entry.lengths(air).map(id).filter(|&id| Layout::new(id, Pilots::Sparse).lead > 0) {
+            let id = |length| ModeId {
+                air,
+                family,
+                length,
+                rate_centibits: entry.rate_centibits,
+                tag: 0,
+            };
+            for id in
+                entry.lengths(air).map(id).filter(|&id| Layout::new(id, Pilots::Sparse).lead > 0)
+            {
                 let header = Header::new(id, Pilots::Sparse);
                 let part = Planar::from_samples(&layout::head(header)[CHIRP..]);
                 templates.push(Template { header, part });
@@ -150,7 +158,11 @@ impl LeadReader<'_> {
         let reach = DELAYS as i32 / 2;
         let readings = (-reach..=reach).filter_map(|alias| {
             let cfo = f64::from(chirps.cfo / TAU) + f64::from(alias) / CHIRP as f64;
-            self.read(Lock { sample: candidate.sample + cfo * (2 * CHIRP) as f64, cfo, ..candidate })
+            self.read(Lock {
+                sample: candidate.sample + cfo * (2 * CHIRP) as f64,
+                cfo,
+                ..candidate
+            })
         });
         let best = readings.max_by(|a, b| a.score.total_cmp(&b.score))?;
         (best.score > LEAST_FOUND).then(|| self.refined(&best))
@@ -172,7 +184,8 @@ impl LeadReader<'_> {
         lock.cfo += f64::from(cfo / TAU);
         let upright = |k: usize| symbols.get(k) * gain.conj() / gain.norm();
         let fold = |k: usize| {
-            (upright(LEAD - 2 * PART + k) + upright(LEAD - PART + k)).conj() + upright(LEAD + CHIRP + k)
+            (upright(LEAD - 2 * PART + k) + upright(LEAD - PART + k)).conj()
+                + upright(LEAD + CHIRP + k)
         };
         let folded: Planar = (0..PART).map(fold).collect();
         let gains = TEMPLATES.iter().map(|template| {
@@ -180,8 +193,11 @@ impl LeadReader<'_> {
         });
         let (header, header_gain) = gains.max_by(|a, b| a.1.total_cmp(&b.1))?;
         let deviation = (symbols.energy(0..KNOWN) / (KNOWN * 6 * PART) as f32).sqrt();
-        (header_gain > LEAST_GAIN * gain.norm())
-            .then(|| Reading { lock, header, score: header_gain / deviation })
+        (header_gain > LEAST_GAIN * gain.norm()).then(|| Reading {
+            lock,
+            header,
+            score: header_gain / deviation,
+        })
     }
 
     /// Time, CFO and amplitude from all the known symbols. The time holds in their middle.
@@ -205,7 +221,8 @@ impl Chirps {
             time: (start + CHIRP / 2) as f32,
             value: symbols.correlate(start, &chirp, 0, CHIRP) * sign,
         };
-        let sums: Vec<Timed> = chirp_starts().zip(LEAD_SIGNS.iter().chain(&[1.0])).map(sum).collect();
+        let sums: Vec<Timed> =
+            chirp_starts().zip(LEAD_SIGNS.iter().chain(&[1.0])).map(sum).collect();
         let cfo = fit_tone(&sums, PI / CHIRP as f32);
         Self { cfo, gain: tone_sum(&sums, cfo) / (CHIRPS * CHIRP) as f32 }
     }

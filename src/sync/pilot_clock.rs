@@ -82,11 +82,15 @@ impl PilotClock<'_> {
             let at = HEAD + run * spacing + DATA_RUN;
             let clock = SymbolClock { start: clock.start + at as f64 * clock.step, ..clock };
             let heard = self.baseband.read(clock, pilot_run, 1.0 / self.amplitude);
-            Timed { time: at as f32, value: heard.iter().zip(pilots).map(|(y, p)| y * p.conj()).sum() }
+            Timed {
+                time: at as f32,
+                value: heard.iter().zip(pilots).map(|(y, p)| y * p.conj()).sum(),
+            }
         };
         let sums: Vec<Timed> = PILOTS.chunks(pilot_run).take(runs).enumerate().map(run).collect();
         let power = |sums: &[Timed]| {
-            tone_sum(sums, fit_tone(sums, PI / spacing as f32)).norm_sqr() / (sums.len() * pilot_run) as f32
+            tone_sum(sums, fit_tone(sums, PI / spacing as f32)).norm_sqr()
+                / (sums.len() * pilot_run) as f32
         };
         sums.chunks(STRETCH_RUNS).map(power).sum()
     }
@@ -114,7 +118,8 @@ mod tests {
             let time = |symbol: usize| signal.clock.start + symbol as f64 * signal.clock.step;
             let middle = (LEAD + HEAD) / 2;
             let start = time(middle) + 2.0 * (LEAD - middle) as f64;
-            let found = PilotClock { baseband: &baseband, layout, start, amplitude: 1.0 }.estimate(2.0);
+            let found =
+                PilotClock { baseband: &baseband, layout, start, amplitude: 1.0 }.estimate(2.0);
             let error = (found.start + 9000.0 * found.step - time(LEAD + 9000)) / 2.0;
             assert!(error.abs() < 0.1, "{ppm}: {error}");
         }

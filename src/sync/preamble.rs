@@ -118,7 +118,8 @@ impl PreambleDetector {
                 for i in 0..GROUP {
                     powers[i] = values[i].norm_sqr();
                 }
-                self.powers[usize::from(inverted)][GROUP * group..][..GROUP].copy_from_slice(&powers);
+                self.powers[usize::from(inverted)][GROUP * group..][..GROUP]
+                    .copy_from_slice(&powers);
                 let peak = simd::fold::<1>(powers, simd::max)[0];
                 if peak > THRESHOLD * energy {
                     let sample = GROUP * group + peak_position(&powers).round() as usize + EARLY;

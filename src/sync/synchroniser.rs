@@ -432,7 +432,8 @@ impl Synchroniser {
         let baseband = filter.load(filtered.as_deref().unwrap_or(stretch), lock.inverted, lock.cfo);
         if layout.lead > 0 {
             let start = lock.sample - first as f64;
-            let pilots = PilotClock { baseband: &baseband, layout, start, amplitude: frame.head.amplitude };
+            let pilots =
+                PilotClock { baseband: &baseband, layout, start, amplitude: frame.head.amplitude };
             clock = pilots.estimate(self.step);
             clock.start += first as f64;
         }

@@ -18,7 +18,7 @@ use crate::channel::Impairments;
 use crate::constellation::Design;
 use crate::dsp::to_db;
 use crate::error::{MeasurementError, require};
-use crate::frame::{Mode, Pilots};
+use crate::frame::{AirFormat, Mode, Pilots};
 use crate::iq::Paths;
 use crate::phy::Backoff;
 use crate::polar::DEFAULT_LIST;

@@ -37,8 +37,7 @@ pub fn design(start: &Entry, air: AirFormat) -> Result<Entry> {
     for (at, length) in entry.lengths(air).enumerate() {
         let plan = shapes::plan(&entry, length, air).ok_or_else(impossible)?;
         entry.code.push(Code { threshold_centidb: plan.design_centidb, plan, checksum: 0 });
-        entry.code[at].checksum =
-            Mode::from_row(&entry, length, air)?.codec().checksum();
+        entry.code[at].checksum = Mode::from_row(&entry, length, air)?.codec().checksum();
     }
     Ok(entry)
 }
