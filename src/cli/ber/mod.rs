@@ -20,7 +20,7 @@ use crate::channel::Impairments;
 use crate::constellation::{Design, Labelling};
 use crate::dsp::to_db;
 use crate::error::{MeasurementError, require};
-use crate::frame::{Mode, Pilots};
+use crate::frame::{AirFormat, Mode, Pilots};
 use crate::iq::Paths;
 use crate::phy::Backoff;
 use crate::polar::DEFAULT_LIST;
@@ -332,7 +332,9 @@ impl Args {
         let default = (self.mode.is_empty() && self.design.is_empty()).then_some(DEFAULT_MODE);
         let mut subjects = Vec::new();
         for word in self.mode.iter().map(|word| word.trim()).chain(default) {
-            let mut names = Mode::names();
+            let is_all = word.eq_ignore_ascii_case("all");
+            let air = if is_all { self.framing.air()? } else { AirFormat::V2Spread };
+            let mut names = Mode::names_in(air, self.framing.frame);
             names.retain(|name| {
                 ["all", charts::family(name)].iter().any(|group| word.eq_ignore_ascii_case(group))
             });
