@@ -39,7 +39,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let mut channel = self.impairments.at_symbol_rate(None)?;
+        let mut channel = self.impairments.impairments()?;
         channel.snr_db = self.snr;
         let settings = Settings::new(
             &self.mode,

@@ -169,7 +169,16 @@ impl Args {
             .transpose()
     }
 
-    /// The profile with the options applied, and no noise.
+    /// The profile with the options applied, and no noise, for a command without a symbol rate.
+    pub fn impairments(&self) -> Result<Impairments> {
+        require!(
+            self.phase_mask.is_none(),
+            "--phase-mask is in hertz, and this command has no symbol rate; take --phase-noise"
+        );
+        self.at_symbol_rate(None)
+    }
+
+    /// The same for a signal of this symbol rate, if it is known.
     pub fn at_symbol_rate(&self, symbol_rate_hz: Option<f64>) -> Result<Impairments> {
         let needs_rate = self.phase_mask.is_some()
             || self.noise_file.is_some()
@@ -232,7 +241,7 @@ mod tests {
     fn parse(line: &str) -> Result<Impairments> {
         let matches =
             Args::augment_args(clap::Command::new("gam")).try_get_matches_from(line.split(' '));
-        Args::from_arg_matches(&matches.unwrap()).unwrap().at_symbol_rate(None)
+        Args::from_arg_matches(&matches.unwrap()).unwrap().impairments()
     }
 
     #[test]

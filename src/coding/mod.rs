@@ -210,7 +210,7 @@ impl Codec {
     /// scale and phase that [`modulate`](Self::modulate) gave them, and `list` is the longest
     /// decoding list, from 1 to 128.
     pub fn demodulate(&self, symbols: &[Complex32], list: usize) -> Result<Option<Vec<u8>>> {
-        let decoded = self.decode(symbols, None, list)?;
+        let decoded = self.decode_with(symbols, None, Effort { list, to_the_end: false })?;
         Ok(decoded.passed.then_some(decoded.bytes))
     }
 
@@ -223,6 +223,15 @@ impl Codec {
         variances: Option<&[f32]>,
         list: usize,
     ) -> Result<Decoded> {
+        self.decode_with(symbols, variances, Effort { list, to_the_end: true })
+    }
+
+    fn decode_with(
+        &self,
+        symbols: &[Complex32],
+        variances: Option<&[f32]>,
+        effort: Effort,
+    ) -> Result<Decoded> {
         require!(
             symbols.len() == self.symbols,
             "a frame has {} symbols, not {}",
@@ -230,15 +239,18 @@ impl Codec {
             symbols.len()
         );
         variances.map_or(Ok(()), |variances| check_variances(variances, self.symbols))?;
-        polar::check_list(list)?;
+        polar::check_list(effort.list)?;
         let mut decoding = Decoding::new(self);
         Decoder::default().finish_with_variances(
             self,
             &Planar::from_samples(symbols),
             variances.unwrap_or_default(),
-            Effort { list, to_the_end: true },
+            effort,
             &mut decoding,
         );
+        if !decoding.passed && !effort.to_the_end {
+            return Ok(Decoded { bytes: Vec::new(), passed: false });
+        }
         let block = decoding.unshape(self);
         let passed = decoding.passed && self.seal().open(&block).is_some();
         Ok(Decoded { bytes: self.seal().unscrambled(&block), passed })

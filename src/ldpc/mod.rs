@@ -15,6 +15,7 @@
 mod alist;
 mod bicm;
 mod decoder;
+mod dvb_s2;
 mod matrix;
 mod nr;
 mod standard;

@@ -12,6 +12,8 @@ use crate::error::require;
 
 /// Each code block has a CRC of its own if there are several.
 const BLOCK_CRC_BITS: usize = 24;
+/// The standard chooses the base graph by a transport block's size without this CRC.
+const SHORT_CRC_BITS: usize = 16;
 const LEAST_PAYLOAD_BITS: usize = 12;
 const MAX_SENT_BITS: usize = 1 << 20;
 const RATES: std::ops::RangeInclusive<f64> = 0.02..=0.95;
@@ -38,7 +40,8 @@ pub fn blocks(payload_bits: usize, sent_bits: usize, label_bits: usize) -> Resul
         sent_bits.next_multiple_of(label_bits)
     );
     let rate = payload_bits as f64 / sent_bits as f64;
-    let is_small = payload_bits <= 292 || payload_bits <= 3824 && rate <= 0.67 || rate <= 0.25;
+    let bare_bits = payload_bits.saturating_sub(SHORT_CRC_BITS);
+    let is_small = bare_bits <= 292 || bare_bits <= 3824 && rate <= 0.67 || rate <= 0.25;
     let graph = if is_small { BaseGraph::BG2 } else { BaseGraph::BG1 };
     let most_bits = if is_small { 3840 } else { 8448 };
     let crc_bits = if payload_bits > most_bits { BLOCK_CRC_BITS } else { 0 };
@@ -85,6 +88,13 @@ mod tests {
         assert_eq!(sizes(|block| block.payload.len()), [6826, 6827, 6827]);
         assert_eq!(sizes(|block| block.sent.len()), [10_920, 10_920, 10_928]);
         assert_eq!(sizes(|block| block.sent[0] as usize), [2 * 320; 3]);
+    }
+
+    /// The first bit that is sent is two lifting sizes in.
+    #[test]
+    fn the_longest_block_of_the_second_base_graph_has_its_largest_lifting() {
+        let lifting = |payload_bits| blocks(payload_bits, 8000, 2).unwrap()[0].sent[0] / 2;
+        assert_eq!([lifting(3840), lifting(3872)], [384, 176]);
     }
 
     #[test]

@@ -7,8 +7,7 @@ use ldpc_toolbox::codes::ccsds::{AR4JACode, AR4JAInfoSize, AR4JARate};
 use ldpc_toolbox::codes::dvbs2::Code;
 
 use super::matrix::{Block, Matrix};
-use super::nr;
-use crate::error::require;
+use super::{dvb_s2, nr};
 use crate::{Error, Result, text};
 
 /// By the standard's names for the rates. Some short codes have a lower rate than their name.
@@ -25,7 +24,6 @@ const DVB_NORMAL: &[(&str, Code)] = &[
     ("8/9", Code::R8_9),
     ("9/10", Code::R9_10),
 ];
-/// Without 3/4, for which `ldpc-toolbox` 0.12 builds a matrix with 15,120 rows in place of 4320.
 const DVB_SHORT: &[(&str, Code)] = &[
     ("1/4", Code::R1_4short),
     ("1/3", Code::R1_3short),
@@ -33,6 +31,7 @@ const DVB_SHORT: &[(&str, Code)] = &[
     ("1/2", Code::R1_2short),
     ("3/5", Code::R3_5short),
     ("2/3", Code::R2_3short),
+    ("3/4", Code::R3_4short),
     ("4/5", Code::R4_5short),
     ("5/6", Code::R5_6short),
     ("8/9", Code::R8_9short),
@@ -65,7 +64,7 @@ impl Standard {
             &Self::Nr { payload_bits, sent_bits } => {
                 nr::blocks(payload_bits, sent_bits, label_bits)
             }
-            Self::DvbS2 { code, .. } => Ok(systematic(code.h().into(), 0)),
+            Self::DvbS2 { code, .. } => Ok(systematic(dvb_s2::matrix(*code), 0)),
             Self::Ar4ja { code, .. } => {
                 // The protograph has three checks, and its last bit is not sent.
                 let matrix = Matrix::from(code.h());
@@ -101,11 +100,6 @@ impl FromStr for Standard {
             }
             ["dvbs2", length @ ("normal" | "short"), rate] => {
                 let is_short = length == "short";
-                require!(
-                    !is_short || rate != "3/4",
-                    "the library that supplies DVB-S2's matrices has a wrong one for short frames \
-                     at 3/4; take 2/3 or 4/5, or give the matrix as an alist file"
-                );
                 let table = if is_short { DVB_SHORT } else { DVB_NORMAL };
                 let code = choose(table, rate, &format!("the rate of a {length} DVB-S2 frame"))?;
                 Ok(Self::DvbS2 { is_short, rate: rate.into(), code })
@@ -156,7 +150,7 @@ mod tests {
             let rows = &block.matrix.rows;
             assert!(rows[1..].iter().all(|row| row.len() == rows[0].len() + 1), "{rate}");
         }
-        let short = [3240, 5400, 6480, 7200, 9720, 10800, 12600, 13320, 14400];
+        let short = [3240, 5400, 6480, 7200, 9720, 10800, 11880, 12600, 13320, 14400];
         for ((rate, _), payload_bits) in DVB_SHORT.iter().zip(short) {
             let block = block(&format!("dvbs2:short:{rate}"));
             assert_eq!([block.payload.len(), block.sent.len()], [payload_bits, 16200]);

@@ -143,7 +143,7 @@ fn what_cannot_be_simulated_is_refused_with_a_remedy() {
     for (options, words) in [
         ("--design qam:64 --fec nr:4096:8192", "take nr:4096:8196"),
         ("--design qam:4 --fec nr:99:100", "K/N"),
-        ("--design qam:4 --fec dvbs2:short:3/4", "alist"),
+        ("--design qam:4 --fec dvbs2:short:9/10", "5/6, 8/9"),
         ("--design apsk:16 --fec dvbs2:normal:1/2", "2/3, 3/4"),
         ("--design pb:64:entropy=2 --fec nr:300:600", "entropy"),
         ("--design qam:4 --fec nr:100:200 --rate 1", "leave --rate out"),
