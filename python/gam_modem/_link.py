@@ -64,6 +64,16 @@ class Transmitter:
         """Takes up to 65,535 bytes that arrive whole or not at all, in place of a transfer."""
         return self._native.datagram(_convert.data(data))
 
+    def change_mode(self, mode: DesignLike, **options: Any) -> Samples:
+        """Sends what waits, and goes on in another mode.
+
+        The options are `rate`, `frame`, `air` and `spread`, as for a new transmitter.
+        """
+        new_mode = as_mode(mode, **options)
+        samples = self._native.change_mode(new_mode._native)
+        self.mode = new_mode
+        return samples
+
     def flush(self) -> Samples:
         """Sends a part-filled frame, and enough silence to push it through a receiver."""
         return self._native.process(b"", ["pause"], None)

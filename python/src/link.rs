@@ -31,6 +31,7 @@ fn waveform((sps, rolloff, shift): (f64, f64, f64)) -> Waveform {
 #[pyclass(frozen)]
 pub struct Transmitter {
     stage: Stage<link::Transmitter>,
+    pilots: Pilots,
     #[pyo3(get)]
     mean_power: f64,
 }
@@ -55,7 +56,7 @@ impl Transmitter {
         settings.id = id;
         py.detach(|| {
             let stage = Stage::new(link::Transmitter::new(&settings)?);
-            Ok(Self { stage, mean_power: settings.mean_power() })
+            Ok(Self { stage, pilots: settings.pilots, mean_power: settings.mean_power() })
         })
     }
 
@@ -85,6 +86,15 @@ impl Transmitter {
             }
             Ok(())
         })?;
+        Ok(samples.into_pyarray(py))
+    }
+
+    fn change_mode<'py>(&self, py: Python<'py>, mode: &Mode) -> Result<Array<'py, Complex32>> {
+        let mut settings = TxSettings::new(mode.0.clone());
+        settings.pilots = self.pilots;
+        settings.validate()?;
+        let mut samples = Vec::new();
+        py.detach(|| self.feed(Feed::Mode(settings.mode), &mut samples))?;
         Ok(samples.into_pyarray(py))
     }
 

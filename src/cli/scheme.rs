@@ -108,7 +108,7 @@ pub enum Fec {
 impl Args {
     /// Whether format 1 is sent only because nothing asked for another.
     pub fn has_default_format(&self) -> bool {
-        self.framing.format.is_default(self.framing.frame) && !Mode::needs_format_2(&self.mode)
+        self.framing.format.is_default(self.framing.frame)
     }
 
     /// The design as it was named, which may be a file.
@@ -118,10 +118,20 @@ impl Args {
 
     /// The transmitter's settings, and the design that a receiver will need.
     pub fn settings(&self) -> Result<(TxSettings, Option<Design>)> {
+        self.settings_among(&[])
+    }
+
+    /// A built-in mode, in the format of the first mode and the `others`.
+    pub fn named_among(&self, name: &str, others: &[&str]) -> Result<Mode> {
+        self.framing.named_among(name, &[others, &[&self.mode]].concat())
+    }
+
+    /// The settings of a transmission that goes on to use the `others` modes.
+    pub fn settings_among(&self, others: &[&str]) -> Result<(TxSettings, Option<Design>)> {
         let design = self.design.as_deref().map(load_design).transpose()?;
         let mode = match &design {
             Some(design) => self.framing.mode_for(design)?,
-            None => self.framing.named(&self.mode).and_then(|mode| self.framing.heeded_by(mode))?,
+            None => self.framing.heeded_by(self.named_among(&self.mode, others)?)?,
         };
         Ok((TxSettings { pilots: self.framing.pilots, ..TxSettings::new(mode) }, design))
     }

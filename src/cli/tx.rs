@@ -16,7 +16,7 @@ use crate::frame::{AirFormat, Mode};
 use crate::host::Payload;
 use crate::iq::{Format, Paths, Writer};
 use crate::phy::{Backoff, TxSettings};
-use crate::transport::{Callsign, Schedule};
+use crate::transport::{Callsign, ModeChange, Schedule};
 use crate::{Error, Result, graph, radio};
 
 /// How long live input may wait for a full frame, unless told otherwise.
@@ -83,6 +83,10 @@ pub struct Args {
     /// The transfer's 24-bit id [default: from a file's contents; random for a pipe]
     #[arg(long, value_parser = clap::value_parser!(u32).range(..1 << 24))]
     id: Option<u32>,
+    /// Change the mode at these times from the start, such as 40s=ring-1,90s=pb-3
+    #[arg(long, value_name = "TIME=MODE", value_delimiter = ',', value_parser = timed_mode)]
+    #[arg(conflicts_with = "design")]
+    mode_at: Vec<TimedMode>,
     #[command(flatten)]
     scheme: super::scheme::Args,
     #[command(flatten)]
@@ -91,15 +95,31 @@ pub struct Args {
     radio: super::radio::Args,
 }
 
+#[derive(Clone)]
+struct TimedMode {
+    time_s: f64,
+    name: String,
+}
+
+fn timed_mode(text: &str) -> std::result::Result<TimedMode, String> {
+    let (time, name) = text.split_once('=').ok_or("give a time and a mode, such as 40s=pb-3")?;
+    Ok(TimedMode { time_s: seconds(time.trim())?, name: name.trim().into() })
+}
+
+fn duration(seconds: f64) -> Duration {
+    Duration::from_secs_f64(seconds.min(1e6))
+}
+
 impl Args {
     pub fn run(self) -> Result<()> {
-        let (mut settings, _) = self.scheme.settings()?;
+        let names: Vec<_> = self.mode_at.iter().map(|timed| timed.name.as_str()).collect();
+        let (mut settings, _) = self.scheme.settings_among(&names)?;
         let radio = self.rates.for_radio(&self.radio)?;
         let has_default = settings.mode.air().descriptor().has_backoff_by_default;
         settings.backoff =
             self.backoff.or((radio.is_some() && has_default).then_some(Backoff::Best));
         settings.validate()?;
-        let schedule = self.schedule();
+        let schedule = self.schedule(&names)?;
         schedule.validate(&settings.mode)?;
         let symbol_rate_hz = match &radio {
             Some(radio) => radio.symbol_rate_hz,
@@ -135,7 +155,7 @@ impl Args {
                 bits_per_s / 1e6,
                 settings.backoff_db()
             );
-            if self.scheme.has_default_format() {
+            if self.scheme.has_default_format() && settings.mode.air() == AirFormat::V1 {
                 suggest_format_2(&settings);
             }
             self.start_timer(&control);
@@ -164,6 +184,10 @@ impl Args {
     /// A file must have the time to go out once. Its repeats may be cut off.
     fn check_duration(&self, payload: &Payload, mode: &Mode, frame_s: f64) -> Result<()> {
         let stored = self.file.as_ref().filter(|_| !payload.is_live());
+        require!(
+            self.duration.is_none() || self.mode_at.is_empty() || stored.is_none() && !self.prbs,
+            "with --mode-at, --duration applies only to live input; leave it out, or give the pattern --frames"
+        );
         let Some((path, seconds)) = stored.zip(self.duration) else { return Ok(()) };
         require!(
             self.radio.device.is_some(),
@@ -190,17 +214,23 @@ impl Args {
         }
     }
 
-    fn schedule(&self) -> Schedule {
+    fn schedule(&self, names: &[&str]) -> Result<Schedule> {
         let is_live = self.radio.device.is_some() || self.udp.is_some();
         let flush_ms = self.flush_after.or(is_live.then_some(FLUSH_AFTER_MS));
-        let duration = |seconds: f64| Duration::from_secs_f64(seconds.min(1e6));
-        Schedule {
+        let change = |timed: &TimedMode| {
+            Ok(ModeChange::new(
+                duration(timed.time_s),
+                self.scheme.named_among(&timed.name, names)?,
+            ))
+        };
+        Ok(Schedule {
+            mode_changes: self.mode_at.iter().map(change).collect::<Result<_>>()?,
             flush_after: flush_ms.map(|ms| duration(ms / 1e3)),
             repair_window: self.repair_window.map(duration),
             max_delay: self.max_delay.map(duration),
             redundancy: self.redundancy.unwrap_or(0.0),
             callsign: self.callsign.clone(),
-        }
+        })
     }
 
     fn payload(&self, frame_s: f64) -> Result<Payload> {

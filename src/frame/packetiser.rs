@@ -133,6 +133,15 @@ impl Packetiser {
         self.stream.data.is_empty() && self.datagrams.data.is_empty()
     }
 
+    /// The bytes of the transfer that would fill the next packet.
+    pub fn stream_room(&self) -> usize {
+        self.room(&self.stream)
+    }
+
+    pub fn holds_stream_bytes(&self) -> bool {
+        !self.stream.data.is_empty()
+    }
+
     fn room(&self, waiting: &Waiting) -> usize {
         let size = match self.capacity.shard_bytes {
             Some(shard) => shard - (waiting.offset % shard as u64) as usize,

@@ -17,5 +17,5 @@ pub use datagrams::Datagrams;
 pub use delivery::{Delivery, Transfer};
 pub use outcome::Outcome;
 pub use pattern::PatternCounter;
-pub use scheduler::Schedule;
 pub(crate) use scheduler::Scheduler;
+pub use scheduler::{ModeChange, Schedule};

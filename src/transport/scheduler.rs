@@ -41,6 +41,26 @@ pub struct Schedule {
     /// A datagram that has waited this long for the link is dropped. Without it, the limit is 2 s or
     /// four frames, whichever is longer.
     pub max_delay: Option<Duration>,
+    /// In the order of their times.
+    pub mode_changes: Vec<ModeChange>,
+}
+
+/// A mode for the frames that start from a time on. The time is the length of the signal so far. If
+/// input may be flushed, and so the signal may have gaps, it is the clock's where that is later.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ModeChange {
+    /// From the start of the transmission.
+    pub time: Duration,
+    /// The new mode.
+    pub mode: Mode,
+}
+
+impl ModeChange {
+    /// To this mode, at this time.
+    pub fn new(time: Duration, mode: Mode) -> Self {
+        Self { time, mode }
+    }
 }
 
 pub(crate) struct Scheduler {
@@ -51,6 +71,12 @@ pub(crate) struct Scheduler {
     is_stored: bool,
     /// What follows the repair packets that the encoder holds.
     ready: VecDeque<Feed>,
+    /// Input that is not yet in packets, since the mode may change first.
+    uncut: VecDeque<u8>,
+    mode_changes: VecDeque<ModeChange>,
+    /// The length of the signal so far, and of the frames in the open window.
+    aired: Duration,
+    window_aired: Duration,
     mode: Mode,
     pilots: Pilots,
     symbol_rate_hz: f64,
@@ -69,7 +95,16 @@ pub(crate) struct Scheduler {
 impl Schedule {
     /// Fails on the first setting that is out of range, or does not suit the mode.
     pub fn validate(&self, mode: &Mode) -> Result<()> {
-        self.capacity(mode).map(drop)
+        for (earlier, later) in self.mode_changes.iter().zip(self.mode_changes.iter().skip(1)) {
+            require!(
+                earlier.time < later.time,
+                "a change of mode at {:?} follows one at {:?}; give rising times",
+                later.time,
+                earlier.time
+            );
+        }
+        let later = self.mode_changes.iter().map(|change| &change.mode);
+        later.chain([mode]).try_for_each(|mode| self.capacity(mode).map(drop))
     }
 
     fn capacity(&self, mode: &Mode) -> Result<Capacity> {
@@ -100,6 +135,10 @@ impl Scheduler {
         symbol_rate_hz: f64,
         original: Option<Arc<dyn Original>>,
     ) -> Result<Self> {
+        schedule.validate(&settings.mode)?;
+        for change in &schedule.mode_changes {
+            TxSettings { mode: change.mode.clone(), ..settings.clone() }.validate()?;
+        }
         let capacity = schedule.capacity(&settings.mode)?;
         let is_stored = original.is_some();
         require!(
@@ -116,6 +155,10 @@ impl Scheduler {
             encoder,
             is_stored,
             ready: schedule.callsign.iter().map(Callsign::feed).collect(),
+            uncut: VecDeque::new(),
+            mode_changes: schedule.mode_changes.iter().cloned().collect(),
+            aired: Duration::ZERO,
+            window_aired: Duration::ZERO,
             mode: settings.mode.clone(),
             pilots: settings.pilots,
             symbol_rate_hz,
@@ -147,28 +190,25 @@ impl Scheduler {
         let feed = self.next_ready(now)?;
         if matches!(feed, Some(Feed::Frame(_) | Feed::Pattern)) {
             self.unidentified = self.unidentified.saturating_add(self.frame_time());
+            self.aired = self.aired.saturating_add(self.frame_time());
         }
         Ok(if feed.is_some() || self.has_ended { Poll::Ready(feed) } else { Poll::Pending })
     }
 
-    /// Takes input that came at this time.
+    /// Takes input that came at this time, while [`next`](Self::next) is pending.
     pub fn take(&mut self, feed: Feed, time: Duration) -> Result<()> {
         self.latest_input = time;
         let due = self.schedule.flush_after.map(|wait| time.saturating_add(wait));
         self.flush_due = self.flush_due.or(due);
         match feed {
-            Feed::Bytes(bytes) => self.cut(|cutter, packets| cutter.bytes(&bytes, packets)),
+            Feed::Bytes(bytes) => self.uncut = bytes.into(),
             Feed::Datagram(bytes) => self.cut(|cutter, packets| cutter.datagram(&bytes, packets)),
             Feed::End => self.cut(Packetiser::end),
             Feed::Pause => {
                 self.cut(Packetiser::flush);
                 self.ready.push_back(Feed::Pause);
             }
-            Feed::Mode(mode) => {
-                self.cut(Packetiser::flush);
-                self.packetiser.set_capacity(self.schedule.capacity(&mode)?);
-                self.ready.push_back(Feed::Mode(mode));
-            }
+            Feed::Mode(mode) => self.change_mode(mode)?,
             other => self.ready.push_back(other),
         }
         Ok(())
@@ -204,6 +244,7 @@ impl Scheduler {
     pub fn stop(&mut self) {
         if self.is_stored && !std::mem::replace(&mut self.is_stopped, true) {
             self.encoder = None;
+            self.uncut.clear();
             self.ready = self.schedule.callsign.iter().map(Callsign::feed).collect();
             self.has_ended = true;
         }
@@ -220,6 +261,39 @@ impl Scheduler {
         self.ready.extend(packets.into_iter().map(|packet| Feed::Frame(Prepared(packet))));
     }
 
+    fn change_mode(&mut self, mode: Mode) -> Result<()> {
+        self.cut(Packetiser::flush);
+        self.packetiser.set_capacity(self.schedule.capacity(&mode)?);
+        self.ready.push_back(Feed::Mode(mode));
+        Ok(())
+    }
+
+    /// Makes the change of mode that is due, or else the transfer's next packet. A change comes
+    /// early enough for the open window's repairs to go out before its time, in the old mode.
+    fn refill(&mut self, now: Duration) -> Result<()> {
+        if !self.ready.is_empty() || self.has_ended {
+            return Ok(());
+        }
+        let clock = self.schedule.flush_after.map_or(Duration::ZERO, |_| now);
+        let time = self.aired.max(clock) + self.window_aired.mul_f64(self.schedule.redundancy);
+        let due = self.mode_changes.partition_point(|change| change.time <= time);
+        if due > 0 && !self.packetiser.holds_stream_bytes() {
+            let latest = self.mode_changes.drain(..due).next_back().map(|change| change.mode);
+            if let Some(mode) = latest.filter(|mode| mode.id() != self.mode.id()) {
+                return self.change_mode(mode);
+            }
+        }
+        let count = self.packetiser.stream_room().min(self.uncut.len());
+        let bytes: Vec<u8> = self.uncut.drain(..count).collect();
+        self.cut(|cutter, packets| cutter.bytes(&bytes, packets));
+        Ok(())
+    }
+
+    fn next_repair(&mut self) -> Result<Option<Feed>> {
+        let repair = self.encoder.as_mut().map_or(Ok(None), Encoder::next_repair);
+        Ok(repair.map_err(cannot_repair)?.map(|packet| Feed::Frame(Prepared(packet))))
+    }
+
     fn next_ready(&mut self, now: Duration) -> Result<Option<Feed>> {
         if let Some(callsign) = &self.schedule.callsign
             && now.saturating_sub(self.identified).max(self.unidentified) >= Callsign::PERIOD
@@ -228,6 +302,10 @@ impl Scheduler {
             self.unidentified = Duration::ZERO;
             return Ok(Some(callsign.feed()));
         }
+        if let Some(repair) = self.next_repair()? {
+            return Ok(Some(repair));
+        }
+        self.refill(now)?;
         if self.must_close_window(now) {
             let window = self.encoder.as_ref().and_then(Encoder::window);
             let is_slow =
@@ -236,11 +314,11 @@ impl Scheduler {
                 return Ok(Some(Feed::Pause));
             }
             self.close_window()?;
+            if let Some(repair) = self.next_repair()? {
+                return Ok(Some(repair));
+            }
         }
-        let repair = self.encoder.as_mut().map_or(Ok(None), Encoder::next_repair);
-        if let Some(packet) = repair.map_err(cannot_repair)? {
-            return Ok(Some(Feed::Frame(Prepared(packet))));
-        }
+        let frame_time = self.frame_time();
         let feed = self.ready.pop_front();
         match (&feed, &mut self.encoder) {
             (Some(Feed::Frame(Prepared(packet))), Some(encoder)) if is_protected(packet) => {
@@ -250,6 +328,7 @@ impl Scheduler {
                     self.window_due = time.map(|time| now.saturating_add(time));
                 }
                 encoder.accept(packet);
+                self.window_aired = self.window_aired.saturating_add(frame_time);
             }
             (Some(Feed::Mode(mode)), encoder) => {
                 if let Some((encoder, bytes)) =
@@ -281,6 +360,7 @@ impl Scheduler {
 
     fn close_window(&mut self) -> Result<()> {
         self.window_due = None;
+        self.window_aired = Duration::ZERO;
         self.has_paused = false;
         self.encoder.as_mut().map_or(Ok(()), Encoder::close).map_err(cannot_repair)
     }
@@ -325,6 +405,33 @@ mod tests {
         }
         times.dedup();
         times
+    }
+
+    #[test]
+    fn a_mode_changes_within_a_frame_of_its_time_with_the_repairs_before_it() {
+        let mode = |name| Mode::named(name, FrameLength::Short).unwrap();
+        let change = |ms, name| ModeChange::new(Duration::from_millis(ms), mode(name));
+        for redundancy in [0.0, 0.5] {
+            let mode_changes = vec![change(50, "pb-3"), change(120, "pb-2")];
+            let schedule = Schedule { redundancy, mode_changes, ..Schedule::default() };
+            let settings = TxSettings::new(mode("pb-1"));
+            let mut scheduler = Scheduler::new(&settings, &schedule, 1e6, None).unwrap();
+            scheduler.take(Feed::Bytes(vec![0; 60_000]), Duration::ZERO).unwrap();
+            let mut frames = 0;
+            let mut late_ms = Vec::new();
+            while let Poll::Ready(Some(feed)) = scheduler.next(Duration::ZERO).unwrap() {
+                match feed {
+                    Feed::Mode(_) => {
+                        late_ms.push(1.256 * f64::from(frames) - [50.0, 120.0][late_ms.len()])
+                    }
+                    _ => frames += 1,
+                }
+            }
+            assert!(
+                late_ms.len() == 2 && late_ms.iter().all(|ms| (0.0..2.6).contains(ms)),
+                "{late_ms:?}"
+            );
+        }
     }
 
     #[test]

@@ -3,17 +3,22 @@
 //! A length's best mode is the fastest with threshold + margin ≤ the SINR that the far end reports.
 //! An outer loop corrects each length's margin: up by Δ for a loss, and down by Δ·p/(1 − p) for a
 //! success, so that it settles where a share p of the frames is lost.
+//!
+//! Below the SINR that `pb-1` needs, the link falls back to the rings, with a margin of their own.
 
 use std::sync::LazyLock;
 use std::time::Duration;
 
 use rayon::prelude::*;
 
+use crate::frame::table::Family;
 use crate::frame::{AirFormat, FrameLength, Mode, Pilots};
 
 const AIR: AirFormat = AirFormat::V2Spread;
 const FIRST_MARGIN_DB: f64 = 0.8;
 const MARGINS_DB: std::ops::RangeInclusive<f64> = 0.3..=8.0;
+/// Losses that no mode prevents must not drive a strong link down to the rings, or down among them.
+const MOST_FALLBACK_MARGIN_DB: f64 = 2.5;
 /// Δ and p.
 const STEP_DB: f64 = 0.3;
 const LOSS_TARGET: f64 = 0.01;
@@ -31,6 +36,14 @@ static LADDERS: [LazyLock<Vec<Mode>>; 4] = [
     LazyLock::new(|| ladder(FrameLength::Long)),
 ];
 
+/// From the strongest up, each in the shortest frame that is mostly payload.
+static RINGS: LazyLock<Vec<Mode>> = LazyLock::new(|| {
+    let normal = ["ring-0.12", "ring-0.25"].map(|name| (name, FrameLength::Normal));
+    let medium = ["ring-0.5", "ring-0.75", "ring-1"].map(|name| (name, FrameLength::Medium));
+    let named = |(name, length)| Mode::named_in(name, length, AIR).ok();
+    normal.into_iter().chain(medium).filter_map(named).collect()
+});
+
 fn ladder(length: FrameLength) -> Vec<Mode> {
     let names: Vec<_> = Mode::names().into_iter().filter(|name| name.starts_with("pb-")).collect();
     let mut modes: Vec<_> =
@@ -39,9 +52,13 @@ fn ladder(length: FrameLength) -> Vec<Mode> {
     modes
 }
 
-/// The mode that gets through if any does.
-pub fn strongest() -> &'static Mode {
+/// The strongest of the modes that every release knows, in the shortest frame.
+pub fn basic() -> &'static Mode {
     &LADDERS[0][0]
+}
+
+pub fn is_ring(mode: &Mode) -> bool {
+    mode.id().family == Family::Ring
 }
 
 pub fn air_time(mode: &Mode, symbol_rate_hz: f64) -> Duration {
@@ -56,6 +73,10 @@ struct Length {
 
 pub struct Adaptation {
     lengths: Vec<Length>,
+    /// None may be short enough.
+    rings: Option<Length>,
+    /// Whether the far end is known not to read the rings.
+    pub shuns_rings: bool,
     symbol_rate_hz: f64,
     /// The bytes of each frame that carry no packet.
     overhead_bytes: usize,
@@ -71,14 +92,34 @@ impl Length {
 }
 
 impl Adaptation {
-    pub fn new(symbol_rate_hz: f64, overhead_bytes: usize, max_frame_bytes: usize) -> Self {
+    /// No ring is used whose frame lasts longer than `longest_ring`.
+    pub fn new(
+        symbol_rate_hz: f64,
+        overhead_bytes: usize,
+        max_frame_bytes: usize,
+        longest_ring: Duration,
+    ) -> Self {
         let most_symbols = LONGEST_FRAME.as_secs_f64() * symbol_rate_hz;
         let fits = |length: &&FrameLength| length.symbols() as f64 <= most_symbols;
         let count = AIR.lengths().iter().filter(fits).count().max(1);
         let length =
             |modes: &'static LazyLock<Vec<Mode>>| Length { modes, margin_db: FIRST_MARGIN_DB };
         let lengths = LADDERS.iter().take(count).map(length).collect();
-        Self { lengths, symbol_rate_hz, overhead_bytes, max_frame_bytes }
+        let first = RINGS.iter().position(|mode| air_time(mode, symbol_rate_hz) <= longest_ring);
+        let rings = first.map(|at| Length { modes: &RINGS[at..], margin_db: FIRST_MARGIN_DB });
+        Self { lengths, rings, shuns_rings: false, symbol_rate_hz, overhead_bytes, max_frame_bytes }
+    }
+
+    /// The mode that gets through if any does.
+    pub fn strongest(&self) -> &'static Mode {
+        self.sturdy(f64::NEG_INFINITY)
+    }
+
+    /// The basic mode if that passes, and else the best ring.
+    pub fn sturdy(&self, sinr_db: f64) -> &'static Mode {
+        let margin_db = self.lengths[0].margin_db.min(MOST_FALLBACK_MARGIN_DB);
+        let falls_back = sinr_db < basic().threshold_db() + margin_db && !self.shuns_rings;
+        self.rings.as_ref().filter(|_| falls_back).map_or(basic(), |rings| rings.best(sinr_db))
     }
 
     /// A mode of the longest length in use.
@@ -94,6 +135,10 @@ impl Adaptation {
     /// `longest`. What fits one short frame takes the strongest mode that holds it, which costs no
     /// more time.
     pub fn choose(&self, sinr_db: f64, backlog_bytes: usize, longest: Duration) -> &'static Mode {
+        let sturdy = self.sturdy(sinr_db);
+        if is_ring(sturdy) {
+            return sturdy;
+        }
         let short = self.lengths[0].best(sinr_db);
         if backlog_bytes <= self.room_bytes(short) {
             let holds = |mode: &&Mode| backlog_bytes <= self.room_bytes(mode);
@@ -112,9 +157,11 @@ impl Adaptation {
     /// whether it counted.
     pub fn learn(&mut self, mode: &Mode, sinr_db: f64, has_arrived: bool) -> bool {
         let is_best = |length: &Length| length.best(sinr_db).id() == mode.id();
-        let Some(used) = self.lengths.iter().position(is_best) else { return false };
+        let Some(used) = self.lengths.iter().chain(&self.rings).position(is_best) else {
+            return false;
+        };
         let relief_db = STEP_DB * LOSS_TARGET / (1.0 - LOSS_TARGET);
-        for (index, length) in self.lengths.iter_mut().enumerate() {
+        for (index, length) in self.lengths.iter_mut().chain(&mut self.rings).enumerate() {
             let change_db = match (index == used, has_arrived) {
                 (true, true) => -relief_db,
                 (true, false) => STEP_DB,
@@ -124,6 +171,9 @@ impl Adaptation {
             };
             length.margin_db =
                 (length.margin_db + change_db).clamp(*MARGINS_DB.start(), *MARGINS_DB.end());
+        }
+        if let Some(rings) = &mut self.rings {
+            rings.margin_db = rings.margin_db.min(MOST_FALLBACK_MARGIN_DB);
         }
         true
     }

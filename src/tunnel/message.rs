@@ -11,6 +11,10 @@ const LAST: u64 = 0x8000;
 /// An acknowledgement's extension is a segment at this offset. No packet reaches that far, so a
 /// release that knows no extensions skips it.
 const EXTENSION_OFFSET: usize = 0xFFFF;
+/// Likewise the offer to read more modes, which is two bytes of flags.
+const OFFER_OFFSET: usize = 0xFFFE;
+const READS_RINGS: u64 = 1;
+pub const OFFER_BYTES: usize = SEGMENT_HEADER_BYTES + 2;
 const COUNT_BYTES: usize = 2;
 /// The unit of times.
 const TICK: Duration = Duration::from_micros(250);
@@ -27,6 +31,8 @@ pub struct Message<'a> {
     pub resends: u32,
     /// Packets before this one will not be sent again.
     pub floor: u64,
+    /// Said whenever a frame has room to spare.
+    pub reads_rings: bool,
     pub segments: Vec<Segment<'a>>,
 }
 
@@ -81,6 +87,11 @@ impl<'a> Message<'a> {
             put(&mut bytes, *frames as u64, COUNT_BYTES);
             bytes.extend(missed);
         }
+        if self.reads_rings {
+            for field in [0, OFFER_OFFSET as u64, 2, READS_RINGS] {
+                put(&mut bytes, field, 2);
+            }
+        }
         for segment in &self.segments {
             put(&mut bytes, segment.sequence - self.floor, 2);
             put(&mut bytes, segment.offset as u64, 2);
@@ -103,6 +114,7 @@ impl<'a> Message<'a> {
             delay: TICK * fields.number(2)? as u32,
             resends: fields.number(4)? as u32,
             floor: fields.number(6)?,
+            reads_rings: false,
             segments: Vec::new(),
         };
         while !fields.0.is_empty() {
@@ -115,6 +127,10 @@ impl<'a> Message<'a> {
                 let frames = extension.number(COUNT_BYTES)? as usize;
                 let missed = extension.0.to_vec();
                 message.acknowledgement.extension = Some(Extension { frames, missed });
+                continue;
+            }
+            if offset == OFFER_OFFSET && bytes.len() >= 2 {
+                message.reads_rings = Fields(bytes).number(2)? & READS_RINGS != 0;
                 continue;
             }
             message.segments.push(Segment { sequence, offset, is_last: length & LAST != 0, bytes });

@@ -27,7 +27,7 @@ pub struct Smoothed {
 }
 
 pub struct Timing {
-    frames: FrameTimes,
+    pub frames: FrameTimes,
     pub round_trip: Smoothed,
 }
 

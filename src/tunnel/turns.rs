@@ -90,7 +90,7 @@ struct Occupancy {
 }
 
 pub struct Turns {
-    frames: FrameTimes,
+    pub frames: FrameTimes,
     /// The user's bound on a burst.
     turn: Option<Duration>,
     seed: u64,

@@ -14,3 +14,4 @@ mod survey;
 mod transfer;
 #[path = "../common/two_way.rs"]
 mod two_way;
+mod weak;

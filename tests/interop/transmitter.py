@@ -25,7 +25,8 @@ Row = dict[str, Any]
 MASK = 2**64 - 1
 LENGTHS = [1024, 16384, 65536, 4096]
 TRANSFER_ID = 7
-FAMILIES = ["pb", "disc", "gb", "qam"]
+FAMILIES = {"pb": 0, "disc": 1, "gb": 2, "qam": 3, "ring": 6}
+LEAD_SIGNS = [1, 1, 1, -1, -1, 1, -1, -1, 1]
 EXPONENTS = [1.6, 1.32, 1.16, 1.08, 1.04, 1.02, 1.01, 1, 0.99, 0.98, 0.96, 0.92, 0.84, 0.68, 0.4, 0]
 LOSS = [28763, 26752, 24756, 22780, 20831, 18919, 17055, 15252, 13525, 11886, 10347, 8915, 7590]
 LOSS += [6369, 5252, 4239, 3338, 2559, 1911, 1394, 1001, 712, 505, 358, 254, 180, 127, 90, 64]
@@ -42,9 +43,18 @@ class Mode:
     def room(self) -> int:
         return int(self.row["rate_centibits"]) * self.length // 800
 
+    @property
+    def pilot_run(self) -> int:
+        rate = self.row["rate_centibits"] if self.row["family"] == "ring" else 100
+        return 8 if rate <= 25 else 4 if rate <= 50 else 1
+
     def __str__(self) -> str:
         name = f"{self.row['family']}-{self.row['rate_centibits'] / 100:g}"
         return f"{name}, format {self.version}, {self.length} symbols" + ", spread" * self.is_spread
+
+
+def lengths_of(row: Row) -> list[int]:
+    return [length for length in LENGTHS if row["rate_centibits"] * length // 800 >= 48]
 
 
 def word(key: int, index: int) -> int:
@@ -166,7 +176,8 @@ def constellation(row: Row) -> tuple[Signal, list[float], int]:
         elif family == "gb":
             points[label] = spiral(i) * math.sqrt(math.log(size / (size - i)))
         else:
-            points[label] = spiral(i + 1) * math.sqrt(i + 1)
+            n = i + (1000 if family == "ring" else 1)
+            points[label] = spiral(n) * math.sqrt(n)
     each = np.repeat(weights, 1 << fair)
     points -= np.average(points, weights=each)
     points /= np.sqrt(np.average(abs(points) ** 2, weights=each))
@@ -175,7 +186,7 @@ def constellation(row: Row) -> tuple[Signal, list[float], int]:
 
 def data_symbols(block: Bits, row: Row, length: int) -> Signal:
     points, pmf, fair = constellation(row)
-    levels = row["code"][LENGTHS.index(length)]["levels"]
+    levels = row["code"][lengths_of(row).index(length)]["levels"]
     shells, held = match(block, pmf, length) if len(pmf) > 1 else ([0] * length, 0)
     side: Bits = []
     for bit, (reliability, count, check) in enumerate(levels[fair:]):
@@ -201,9 +212,8 @@ def spread(symbols: Signal) -> Signal:
     return turns(103) * np.fft.ifft(turns(102) * symbols, norm="ortho")
 
 
-def frame(block: Bits, mode: Mode) -> Iterator[complex]:
-    ring = [spiral(n) * math.sqrt(n / 1024) for n in range(960, 1088)]
-    family, length = FAMILIES.index(mode.row["family"]), LENGTHS.index(mode.length)
+def head(mode: Mode, ring: list[complex]) -> Iterator[complex]:
+    family, length = FAMILIES[mode.row["family"]], LENGTHS.index(mode.length)
     if mode.version == 1:
         fields = [(1, 3), (family, 4), (length, 2), (0, 2)]
     else:
@@ -217,11 +227,20 @@ def frame(block: Bits, mode: Mode) -> Iterator[complex]:
         yield ring[int(np.argmin(abs(np.angle(np.array(ring) / sweep))))]
     for k in range(64, 224):
         yield ring[word(101, k) % 128] if (k - 64) % 5 == 0 else complex(next(signs), next(signs))
+
+
+def frame(block: Bits, mode: Mode) -> Iterator[complex]:
+    ring = [spiral(n) * math.sqrt(n / 1024) for n in range(960, 1088)]
+    known = list(head(mode, ring))
+    if mode.pilot_run > 1:
+        yield from (sign * x for sign in LEAD_SIGNS for x in known[:64])
+        yield from (x.conjugate() for x in 2 * known[64:])
+    yield from known
     data = data_symbols(block, mode.row, mode.length)
     data = (spread(data) if mode.is_spread else data) * 1j ** (np.arange(mode.length) % 4)
     for i, run in enumerate(data.reshape(-1, 128)):
         yield from run
-        yield ring[word(101, i) % 128]
+        yield from (ring[word(101, mode.pilot_run * i + k) % 128] for k in range(mode.pilot_run))
 
 
 def packet(part: bytes, offset: int, checksum: bytes, mode: Mode) -> Bits:
@@ -265,7 +284,8 @@ def table(name: str) -> list[Row]:
 def main() -> None:
     first, second = table("modes.toml"), table("modes2.toml")
     modes = [Mode(1, row, 1024) for row in first] + [Mode(1, first[8], n) for n in LENGTHS[1:3]]
-    modes += [Mode(2, row, 1024, True) for row in second]
+    modes += [Mode(2, row, min(lengths_of(row)), True) for row in second]
+    modes += [Mode(2, row, 16384) for row in second if row["family"] == "ring"]
     modes += [Mode(2, second[8], n, True) for n in LENGTHS[1:]]
     modes += [Mode(2, second[2], n) for n in LENGTHS]
     for mode in modes:

@@ -1,7 +1,7 @@
 //! What a half-duplex end puts into a burst.
 //!
 //! First come the call sign and the steps of the handshake, if they are due, and then packets until
-//! none is left or the turn is used up. The last frame hands the turn over. It is in the strongest
+//! none is left or the turn is used up. The last frame hands the turn over. It is in a sturdy
 //! mode, so that it arrives even if the channel has become too poor for the others.
 
 use std::time::{Duration, Instant};
@@ -9,8 +9,8 @@ use std::time::{Duration, Instant};
 use super::sending::{Contents, frame};
 use super::{Endpoint, Frame};
 use crate::Result;
+use crate::frame::Mode;
 use crate::tunnel::acknowledgement::SURELY_COVERED_FRAMES;
-use crate::tunnel::adaptation::strongest;
 use crate::tunnel::codel::Limits;
 use crate::tunnel::envelope::Envelope;
 use crate::tunnel::timing::ms;
@@ -27,6 +27,8 @@ const UNANSWERED_WHEN_GONE: u32 = 2;
 /// The burst that is being made.
 pub(super) struct Burst {
     start: Instant,
+    /// Of the frames that carry no packets.
+    mode: &'static Mode,
     turn: Duration,
     air_time: Duration,
     frames: usize,
@@ -79,49 +81,57 @@ impl Endpoint {
             frame.is_written_off = true;
             frame.pieces.drain(..).for_each(|piece| self.window.resend(piece));
         }
+        let wants_answer = !is_answer || !is_up || peer.has_more;
+        let turn = turns.turn();
+        let unanswered = turns.unanswered();
+        let mode = self.mode_of_burst(is_answer, unanswered);
+        self.retime(mode);
         Some(Burst {
             start: now,
-            turn: turns.turn(),
+            mode,
+            turn,
             air_time: Duration::ZERO,
             frames: 0,
             takes_packets,
-            wants_answer: !is_answer || !is_up || peer.has_more,
+            wants_answer,
             has_said_hello: false,
         })
     }
 
     fn continue_burst(&mut self, burst: &mut Burst, now: Instant) -> Result<Frame> {
         let more = Some(Envelope::default());
-        if let Some(frame) = (burst.frames == 0).then(|| self.identification(now)).flatten() {
+        if let Some(frame) =
+            (burst.frames == 0).then(|| self.identification(burst.mode, now)).flatten()
+        {
             return Ok(frame);
         }
         if let Some(welcome) = (burst.frames <= 1).then(|| self.session.take_welcome()).flatten() {
             burst.wants_answer = true;
-            return Ok(frame(strongest(), &welcome, more));
+            return Ok(frame(burst.mode, &welcome, more));
         }
         if !self.session.can_seal() {
             let hello = self.session.hello()?.unwrap_or_default();
             burst.wants_answer = true;
-            return Ok(frame(strongest(), &hello, self.hand_over(burst, now)));
+            return Ok(frame(burst.mode, &hello, self.hand_over(burst, now)));
         }
         if !std::mem::replace(&mut burst.has_said_hello, true)
             && self.is_hello_due(now)
             && let Some(hello) = self.session.hello()?
         {
             burst.wants_answer = true;
-            return Ok(frame(strongest(), &hello, more));
+            return Ok(frame(burst.mode, &hello, more));
         }
 
         // An open end that calls can be answered by a far end that has restarted.
         let is_call = self.peer.is_gone && self.peer.met_at < self.listening_since();
-        let shortest = self.air_time(strongest());
+        let shortest = self.air_time(burst.mode);
         let left = burst.turn.saturating_sub(burst.air_time + shortest);
         let has_room = left >= shortest && burst.frames + 1 < MAX_FRAMES;
         let takes_packets =
             burst.takes_packets && has_room && !is_call && self.backlog_bytes(now) > 0;
         let (mode, envelope) = match takes_packets {
             true => (self.choose_mode(left, now), more),
-            false => (strongest(), self.hand_over(burst, now)),
+            false => (burst.mode, self.hand_over(burst, now)),
         };
         self.message_frame(Contents { mode, takes_packets, is_call, envelope }, now)
     }
@@ -148,7 +158,7 @@ impl Endpoint {
         now >= answered_at + turns.idle_period() / if self.peer.rivals > 0 { 4 } else { 1 }
     }
 
-    fn listening_since(&self) -> Option<Instant> {
+    pub(super) fn listening_since(&self) -> Option<Instant> {
         self.turns.as_ref()?.listening_since()
     }
 }

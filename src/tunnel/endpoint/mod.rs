@@ -2,6 +2,7 @@
 //! frame, have a file each.
 
 mod bursts;
+mod fallback;
 mod receiving;
 mod sending;
 
@@ -103,6 +104,10 @@ struct Peer {
     is_gone: bool,
     /// In half duplex: whether its latest burst left packets over.
     has_more: bool,
+    /// Whether it reads the rings, once a message has shown that.
+    reads_rings: Option<bool>,
+    /// How long its latest frame lasted, if that was a ring's.
+    ring_time: Option<Duration>,
 }
 
 /// A station that was the far end. If it comes back, it may resend what has been delivered.
@@ -125,6 +130,8 @@ pub struct Endpoint {
     turns: Option<Turns>,
     burst: Option<bursts::Burst>,
     queue_wait: Duration,
+    probes: fallback::Probes,
+    started_at: Option<Instant>,
     sent_at: Option<Instant>,
     hello_due: Option<Instant>,
     identified_at: Option<Instant>,
@@ -147,9 +154,12 @@ impl Endpoint {
             "the symbol rate is {rate_hz}; a link needs at least 1000"
         );
         let overhead_bytes = session.overhead_bytes() + HEADER_BYTES;
-        let adaptation = Adaptation::new(rate_hz, overhead_bytes, session.max_frame_bytes());
+        let in_turn = settings.turn.map_or(Duration::MAX, |turn| turn / SHORTEST_TURN_FRAMES);
+        let longest_ring = fallback::LONGEST_RING.min(in_turn);
+        let adaptation =
+            Adaptation::new(rate_hz, overhead_bytes, session.max_frame_bytes(), longest_ring);
         let frames = FrameTimes {
-            shortest: air_time(adaptation::strongest(), rate_hz),
+            shortest: air_time(adaptation::basic(), rate_hz),
             longest: air_time(adaptation.longest(), rate_hz),
         };
         if let Some(turn) = settings.turn {
@@ -174,6 +184,8 @@ impl Endpoint {
             adaptation,
             timing: Timing::new(frames),
             queue_wait: Duration::ZERO,
+            probes: fallback::Probes::default(),
+            started_at: None,
             sent_at: None,
             hello_due: None,
             identified_at: None,
@@ -186,7 +198,7 @@ impl Endpoint {
 
     /// The mode to make the transmitter with.
     pub fn first_mode(&self) -> Mode {
-        adaptation::strongest().clone()
+        adaptation::basic().clone()
     }
 
     /// Queues a packet of up to 65,535 bytes for the far end.
@@ -213,7 +225,8 @@ impl Endpoint {
     /// Appends the feeds that end the transmission: the call sign, if there is one.
     pub fn finish(&mut self, feeds: &mut impl Extend<Feed>) {
         if let Some(callsign) = &self.settings.callsign {
-            feeds.extend([Feed::Mode(self.first_mode()), Feed::Frame(Prepared(callsign.packet()))]);
+            let mode = self.steady_mode().clone();
+            feeds.extend([Feed::Mode(mode), Feed::Frame(Prepared(callsign.packet()))]);
         }
     }
 

@@ -68,6 +68,9 @@ impl Endpoint {
                 false
             }
         };
+        if is_for_this_end {
+            self.note_ring(mode);
+        }
         let Some(turns) = &mut self.turns else { return };
         match envelope.filter(|_| is_for_this_end) {
             Some(envelope) => {
@@ -121,6 +124,7 @@ impl Endpoint {
         }
         self.window.abandon();
         self.report.outgoing.sinr_db = None;
+        self.adaptation.shuns_rings = false;
         self.hello_due = None;
     }
 
@@ -138,6 +142,9 @@ impl Endpoint {
         self.peer.met_at = Some(now);
         self.peer.rivals = 0;
         self.peer.is_gone = false;
+        let reads_rings = message.reads_rings || self.peer.reads_rings == Some(true);
+        self.peer.reads_rings = Some(reads_rings);
+        self.adaptation.shuns_rings = !reads_rings;
         let missed = self.peer.arrivals.add(number);
         let air_time = self.air_time(mode);
         if let Some(turns) = &mut self.turns

@@ -7,9 +7,9 @@ use crate::Result;
 use crate::frame::{Kind, Mode, Packet};
 use crate::transport::Callsign;
 use crate::tunnel::acknowledgement::MAX_COVERED_FRAMES;
-use crate::tunnel::adaptation::strongest;
+use crate::tunnel::adaptation::is_ring;
 use crate::tunnel::envelope::{Envelope, Step};
-use crate::tunnel::message::{Message, extension_bytes};
+use crate::tunnel::message::{Message, OFFER_BYTES, SEGMENT_HEADER_BYTES, extension_bytes};
 
 /// How to make a frame that acknowledges and reports.
 pub(super) struct Contents {
@@ -22,6 +22,7 @@ pub(super) struct Contents {
 
 impl Endpoint {
     pub(crate) fn next_frame(&mut self, now: Instant) -> Result<Option<Frame>> {
+        self.started_at.get_or_insert(now);
         self.queue.expire(self.queue_limits(now), now);
         self.window.advance(self.lifetime(), now);
         self.outgoing.sample(self.window.delivered_bytes, now);
@@ -30,16 +31,21 @@ impl Endpoint {
     }
 
     fn next_in_stream(&mut self, now: Instant) -> Result<Option<Frame>> {
-        if let Some(frame) = self.identification(now) {
+        if let Some(frame) = self.identification(self.steady_mode(), now) {
             return Ok(Some(frame));
         }
-        let mut handshake = self.session.take_welcome();
-        if handshake.is_none() && self.is_hello_due(now) {
-            self.hello_due = Some(now + self.timing.hello_period());
-            handshake = self.session.hello()?;
+        if let Some(welcome) = self.session.take_welcome() {
+            return Ok(Some(frame(self.mode_in_kind(), &welcome, None)));
         }
-        if let Some(handshake) = handshake {
-            return Ok(Some(frame(strongest(), &handshake, None)));
+        let is_unanswered = self.is_unanswered(now);
+        if self.is_hello_due(now) {
+            self.probes.of_hello = is_unanswered && !self.probes.of_hello;
+            let mode = self.mode_of_try(self.probes.of_hello);
+            let both_ways = if is_ring(mode) { 2 * self.air_time(mode) } else { Duration::ZERO };
+            self.hello_due = Some(now + self.timing.hello_period() + both_ways);
+            if let Some(hello) = self.session.hello()? {
+                return Ok(Some(frame(mode, &hello, None)));
+            }
         }
         let has_backlog = self.backlog_bytes(now) > 0;
         if !self.session.can_seal() || !has_backlog && !self.owes_a_frame(now) {
@@ -47,7 +53,16 @@ impl Endpoint {
         }
         let oldest = self.peer.in_flight.iter().find(|frame| !frame.pieces.is_empty());
         let reports_stopped = oldest.is_some_and(|frame| now > frame.time + self.timing.timeout());
-        let mode = if reports_stopped { strongest() } else { self.choose_mode(Duration::MAX, now) };
+        self.probes.of_message = is_unanswered && !self.probes.of_message;
+        let mode = if self.report.outgoing.sinr_db.is_none() && self.peer.ring_time.is_some() {
+            self.mode_in_kind()
+        } else if is_unanswered {
+            self.mode_of_try(self.probes.of_message)
+        } else if reports_stopped {
+            self.steady_mode()
+        } else {
+            self.choose_mode(Duration::MAX, now)
+        };
         let is_call = self.peer.met_at.is_none_or(|time| now > time + self.patience());
         self.message_frame(
             Contents { mode, takes_packets: has_backlog, is_call, envelope: None },
@@ -67,11 +82,11 @@ impl Endpoint {
     }
 
     /// The call sign, if it is due.
-    pub(super) fn identification(&mut self, now: Instant) -> Option<Frame> {
+    pub(super) fn identification(&mut self, mode: &'static Mode, now: Instant) -> Option<Frame> {
         let is_due = self.identified_at.is_none_or(|time| now >= time + Callsign::PERIOD);
         let packet = self.settings.callsign.as_ref().filter(|_| is_due)?.packet();
         self.identified_at = Some(now);
-        Some(Frame { mode: strongest(), packet, ends_burst: false })
+        Some(Frame { mode, packet, ends_burst: false })
     }
 
     /// Keys that get no answer may have been lost at the far end.
@@ -91,7 +106,8 @@ impl Endpoint {
         let bytes =
             self.backlog_bytes(now) + extension_bytes(&self.peer.arrivals.acknowledgement());
         let sinr_db = self.report.outgoing.sinr_db;
-        sinr_db.map_or(strongest(), |sinr_db| self.adaptation.choose(sinr_db, bytes, longest))
+        sinr_db
+            .map_or(self.steady_mode(), |sinr_db| self.adaptation.choose(sinr_db, bytes, longest))
     }
 
     pub(super) fn message_frame(&mut self, contents: Contents, now: Instant) -> Result<Frame> {
@@ -110,6 +126,9 @@ impl Endpoint {
         } else {
             note_mode(&mut self.report.outgoing, mode);
         }
+        let segments: Vec<_> = pieces.iter().map(|piece| self.window.segment(piece)).collect();
+        let used_bytes: usize =
+            segments.iter().map(|segment| SEGMENT_HEADER_BYTES + segment.bytes.len()).sum();
         let message = Message {
             acknowledgement,
             held: self.peer.heard_at.map_or(Duration::ZERO, |time| now - time),
@@ -117,7 +136,9 @@ impl Endpoint {
             delay: self.delay().unwrap_or_default(),
             resends: self.window.resends as u32,
             floor: self.window.floor(),
-            segments: pieces.iter().map(|piece| self.window.segment(piece)).collect(),
+            // An older release would acknowledge each offer as it does a packet.
+            reads_rings: used_bytes + OFFER_BYTES <= room_bytes && !self.adaptation.shuns_rings,
+            segments,
         };
         let envelope_bytes = envelope.map(Envelope::to_bytes).unwrap_or_default();
         let number = self.session.next_number();

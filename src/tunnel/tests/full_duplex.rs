@@ -9,8 +9,10 @@ use crate::bits::random_word;
 use crate::frame::{AirFormat, FrameLength, Kind, Mode, Pilots};
 use crate::tunnel::adaptation::air_time;
 use crate::tunnel::endpoint::Frame;
+use crate::tunnel::message::Message;
 use crate::tunnel::{Access, Endpoint, Report, Settings};
 
+const OPEN_HEADER_BYTES: usize = 15;
 const RATE_HZ: f64 = 1e6;
 const TICK: Duration = Duration::from_micros(250);
 
@@ -23,6 +25,8 @@ struct End {
     loss_percent: u64,
     /// Whether its frames stay on their way.
     is_held_up: bool,
+    /// Whether its open messages lose their offer of the rings.
+    is_old: bool,
     busy_until: Instant,
     on_the_way: VecDeque<(Instant, Frame)>,
     recorded: Vec<Frame>,
@@ -54,6 +58,7 @@ impl Pair {
             shortfall_db: 0.0,
             loss_percent: 0,
             is_held_up: false,
+            is_old: false,
             busy_until: now,
             on_the_way: VecDeque::new(),
             recorded: Vec::new(),
@@ -95,7 +100,12 @@ impl Pair {
                 end.on_the_way.push_back((end.busy_until + self.latency, frame));
             }
             if !end.is_held_up && end.on_the_way.front().is_some_and(|(due, _)| *due <= self.now) {
-                let (_, frame) = end.on_the_way.pop_front().unwrap();
+                let (_, mut frame) = end.on_the_way.pop_front().unwrap();
+                if end.is_old {
+                    let bytes = frame.packet.data.split_off(OPEN_HEADER_BYTES);
+                    let old = Message { reads_rings: false, ..Message::parse(&bytes).unwrap() };
+                    frame.packet.data.extend(old.to_bytes());
+                }
                 self.frames += 1;
                 let snr_db = end.snr_db;
                 if snr_db >= frame.mode.threshold_db() + end.shortfall_db
@@ -193,6 +203,56 @@ fn a_step_in_the_snr_loses_nothing_and_a_long_outage_only_what_fell_in_it() {
     pair.ends.iter_mut().for_each(|end| end.snr_db = 15.0);
     pair.chat(100..150);
     pair.assert_chat_arrived(100..150);
+}
+
+#[test]
+fn a_link_falls_back_to_the_rings_in_either_direction_and_climbs_out_again() {
+    for access in [key("1"), Access::Open] {
+        let mut pair = Pair::linked(&access);
+        let steps = [
+            ([-7.0, -7.0], "ring-0.12"),
+            ([-1.0, 20.0], "ring-0.5"),
+            ([20.0, -7.0], "pb-"),
+            ([-4.0, -4.0], "ring-0.25"),
+            ([9.0, 9.0], "pb-"),
+        ];
+        for (number, (snrs_db, mode)) in steps.into_iter().enumerate() {
+            pair.ends.iter_mut().zip(snrs_db).for_each(|(end, snr_db)| end.snr_db = snr_db);
+            pair.run(700);
+            (0..2).for_each(|end| pair.send(end, packet(number, 1000)));
+            pair.run(700);
+            let report = pair.report(0);
+            assert!(report.up && report.outgoing.mode.unwrap().starts_with(mode), "{snrs_db:?}");
+        }
+        let sent = || (0..steps.len()).map(|number| packet(number, 1000));
+        assert!(pair.ends.iter_mut().all(|end| end.delivered.drain(..).eq(sent())));
+    }
+}
+
+#[test]
+fn a_link_comes_up_at_minus_7_db() {
+    for (rate_hz, ms) in [(1e6, 3000), (5e4, 20_000)] {
+        for access in [key("1"), Access::Open] {
+            for snrs_db in [[-7.0, -7.0], [20.0, -7.0]] {
+                let mut pair = Pair::at(rate_hz, [&access; 2]);
+                pair.ends.iter_mut().zip(snrs_db).for_each(|(end, snr_db)| end.snr_db = snr_db);
+                pair.run(ms);
+                assert!(pair.report(0).up && pair.report(1).up, "{rate_hz}, {snrs_db:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn an_end_that_offers_no_rings_is_sent_none() {
+    let mut pair = Pair::new([&Access::Open; 2]);
+    pair.ends[1].is_old = true;
+    pair.run(300);
+    for snr_db in [2.5, -7.0] {
+        pair.ends[0].snr_db = snr_db;
+        pair.chat(0..300);
+    }
+    assert!(pair.ends[0].recorded.iter().all(|frame| frame.mode.name().starts_with("pb-")));
 }
 
 #[test]

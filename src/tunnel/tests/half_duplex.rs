@@ -357,3 +357,19 @@ fn a_half_duplex_end_and_a_full_duplex_one_refuse_each_other() {
     }
     assert!(ends.iter().all(|end| !end.report(now).up && end.report(now).frames_refused > 0));
 }
+
+#[test]
+fn a_link_comes_up_at_minus_7_db_climbs_out_and_falls_back_again() {
+    for seed in seeds() {
+        let mut air = Air::new(seed);
+        air.set_snr(-7.0);
+        add_link(&mut air, &settings(access(seed, "1")), radios(seed));
+        for (snr_db, family) in [(-7.0, "ring"), (15.0, "pb"), (-7.0, "ring")] {
+            air.set_snr(snr_db);
+            // The first finds the change.
+            ping(&mut air, 0, ms(15_000));
+            assert!(ping(&mut air, 0, ms(15_000)).is_some(), "seed {seed}, {snr_db} dB");
+            assert!(air.report(0).outgoing.mode.unwrap().starts_with(family), "seed {seed}");
+        }
+    }
+}

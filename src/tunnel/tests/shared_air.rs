@@ -14,6 +14,7 @@ use crate::tunnel::session::Session;
 use crate::tunnel::timing::ms;
 use crate::tunnel::{Endpoint, Report, Settings, Turnaround};
 
+const FAINTEST_DB: f64 = -15.0;
 const TICK: Duration = ms(2);
 /// The symbols that a receiver holds back.
 const HELD_SYMBOLS: f64 = 4096.0;
@@ -61,7 +62,7 @@ pub struct Station {
 pub struct Air {
     pub stations: Vec<Station>,
     pub now: Instant,
-    /// By sender and hearer. Below 0 dB a signal is not there at all.
+    /// By sender and hearer. Below −15 dB a signal is not there at all, and below 0 dB it is no carrier.
     pub snr_db: Vec<Vec<f64>>,
     pub loss_percent: u64,
     /// For the frames that end a burst.
@@ -138,7 +139,7 @@ impl Air {
                 }
             }
             // A signal is kept for as long as one that it overlapped may still be delivered.
-            let memory = ms(100) + self.frame_time(0) * 32;
+            let memory = ms(100) + self.frame_time(0) * 48;
             while self.signals.front().is_some_and(|signal| signal.time.end + memory < self.now) {
                 self.signals.pop_front();
             }
@@ -205,8 +206,9 @@ impl Air {
         let mut has_carrier = self.has_carrier;
         for index in 0..self.signals.partition_point(|signal| signal.time.start < sampled) {
             let signal = &mut self.signals[index];
-            let is_audible = signal.sender != hearer && self.snr_db[signal.sender][hearer] >= 0.0;
-            has_carrier |= is_audible && signal.time.end > sampled - TICK;
+            let snr_db = self.snr_db[signal.sender][hearer];
+            let is_audible = signal.sender != hearer && snr_db >= FAINTEST_DB;
+            has_carrier |= is_audible && snr_db >= 0.0 && signal.time.end > sampled - TICK;
             if is_audible
                 && signal.time.end <= decoded
                 && signal.pending.get_mut(hearer).is_some_and(std::mem::take)
@@ -229,7 +231,7 @@ impl Air {
         }
         let collides = self.signals.iter().any(|other| {
             other.sender != *sender
-                && self.snr_db[other.sender][hearer] >= 0.0
+                && self.snr_db[other.sender][hearer] >= FAINTEST_DB
                 && overlap(&other.time, time)
         });
         let snr_db = self.snr_db[*sender][hearer];
@@ -239,7 +241,10 @@ impl Air {
             return;
         }
         if snr_db < frame.mode.threshold_db() {
-            return station.endpoint.hear_unreadable(self.now);
+            if snr_db >= 0.0 {
+                station.endpoint.hear_unreadable(self.now);
+            }
+            return;
         }
         station.endpoint.accept(
             &frame.packet,
