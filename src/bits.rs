@@ -1,6 +1,6 @@
 //! Strings of bits packed into words, first bit in the highest place.
 
-use crate::simd::prefer_avx2;
+use crate::simd::{self, LANES, prefer_avx2};
 
 /// A string of bits. Whatever lies past its end reads as zero.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -131,6 +131,22 @@ impl Bits {
         for (llrs, &word) in llrs.as_chunks_mut().0.iter_mut().zip(&self.words) {
             flip_signs(llrs, word);
         }
+    }
+
+    /// The sum of the magnitudes of those among a multiple of 64 LLRs that favour the other bit.
+    #[inline(always)]
+    pub fn disagreement(&self, llrs: &[f32]) -> f32 {
+        let mut lanes = [0.0; LANES];
+        for (llrs, &word) in llrs.as_chunks().0.iter().zip(&self.words) {
+            let mut agreeing = *llrs;
+            flip_signs(&mut agreeing, word);
+            for vector in agreeing.as_chunks::<LANES>().0 {
+                for i in 0..LANES {
+                    lanes[i] -= simd::min(vector[i], 0.0);
+                }
+            }
+        }
+        simd::fold::<1>(lanes, |a, b| a + b)[0]
     }
 
     /// Sets one bit of each of a multiple of 64 labels, where it was 0.

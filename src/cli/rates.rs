@@ -26,7 +26,7 @@ pub struct Args {
     /// How far above the centre of a recording the signal lies
     #[arg(long, value_name = "HZ", value_parser = si, allow_hyphen_values = true)]
     shift: Option<f64>,
-    /// Roll-off of the pulses, from 0.1 to 0.5 [default: 0.25]
+    /// Roll-off of the pulses, from 0.05 to 0.5; a receiver also measures it [default: 0.25]
     #[arg(long, value_parser = finite)]
     rolloff: Option<f64>,
 }

@@ -1,6 +1,6 @@
 //! Multistage decoding: each level is demapped given the levels below it, then decoded.
 //!
-//! In the [joint scheme](Scheme::Joint) that is only the cheap first try. If the block's seal
+//! In the [joint scheme](Scheme::Joint) that is only the first try. If the block's seal
 //! refuses it, [one list](super::joint_list) runs through all levels.
 
 use super::coset::Coset;
@@ -17,6 +17,8 @@ use crate::simd::vectorised;
 const SEAL_TRIALS: usize = 32;
 /// The trials for a list that a longer one follows.
 const EARLY_TRIALS: usize = 7;
+/// The longest list that mends one level of the joint scheme, before one runs through all.
+pub const JOINT_LEVEL_LIST: usize = 8;
 /// A level's word is doubted if it is this much less likely than its checks account for, in nats.
 const DOUBT: f32 = 4.0;
 
@@ -67,7 +69,6 @@ pub struct Decoder {
     guessed_labels: Vec<u16>,
     pub shortcuts: Shortcuts,
     joint: JointList,
-    scratch: Vec<f32>,
 }
 
 impl Decoding {
@@ -166,7 +167,13 @@ impl Decoder {
         decoding: &mut Decoding,
     ) {
         while !decoding.is_complete(codec) && decoding.passed {
-            self.step(codec, symbols, 1, !self.polar.expects_strong_signal, decoding);
+            // Without a list to mend a level, doubt only ends a lost frame sooner.
+            let level = decoding.levels_done;
+            let doubts = match list {
+                1 => level == 0 && !self.polar.expects_strong_signal,
+                _ => codec.first_clean_level().is_none_or(|clean| level < clean),
+            };
+            self.step(codec, symbols, list.min(JOINT_LEVEL_LIST), doubts, decoding);
         }
         // Without a code there is nothing to correct, and the errors are to be seen as they are.
         if decoding.passed || codec.levels.iter().all(|level| level.code.is_none()) {
@@ -213,9 +220,14 @@ impl Decoder {
         let guesses_early = self.polar.expects_strong_signal
             && self.shortcuts.guesses_early
             && codec.often_clean_level() == Some(index);
-        let is_due = self.polar.expects_strong_signal && codec.first_clean_level() == Some(index);
+        // Near the threshold a guess pays a level later, and needs the joint list to fall back on.
+        let is_due = match self.polar.expects_strong_signal {
+            true => codec.first_clean_level() == Some(index),
+            false => codec.scheme == Scheme::Joint && codec.surely_clean_level() == Some(index),
+        };
         if guesses_early || is_due && !decoding.is_guessing {
-            let slicer = codec.slicers[index % 2].get_or_init(|| Slicer::new(codec, index));
+            let slicer = codec.slicers[index % codec.slicers.len()]
+                .get_or_init(|| Slicer::new(codec, index));
             slicer.guess(symbols, &decoding.labels, &mut self.guessed_labels);
             decoding.is_guessing = true;
         }
@@ -250,10 +262,10 @@ impl Decoder {
         let Some(code) = &coset.level.code else { return vectorised!(Bits::signs(llrs)) };
         vectorised!(coset.leader.flip_signs(llrs));
         let most_surprisal = coset.chance_surprisal() + DOUBT;
+        let mut surprisal = polar::Surprisal::default();
         let decision = self.polar.decode(code, list, |codeword, llrs| {
             coset.passes_crc(&coset.shifted(codeword))
-                && (!tests_likelihood
-                    || polar::surprisal(codeword, llrs, &mut self.scratch) < most_surprisal)
+                && (!tests_likelihood || surprisal.of(codeword, llrs) < most_surprisal)
         });
         decoding.passed &= decision.passed;
         coset.shifted(&decision.word)

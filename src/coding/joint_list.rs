@@ -12,14 +12,13 @@
 use super::coset::Coset;
 use super::{Codec, Decoding};
 use crate::dsp::Planar;
-use crate::polar::{self, HOPELESS};
+use crate::polar::{self, HOPELESS, Surprisal};
 use crate::simd::{Aligned, vectorised};
 
 /// Working memory.
 #[derive(Default)]
 pub struct JointList {
     llrs: Aligned<f32>,
-    scratch: Vec<f32>,
 }
 
 struct Path {
@@ -73,6 +72,7 @@ impl JointList {
         };
         let survivors = polar.extend(code, llrs, &metrics, size);
 
+        let mut surprisals = vec![Surprisal::default(); paths.len()];
         let mut children = Vec::new();
         for survivor in &survivors {
             let coset = &cosets[survivor.origin];
@@ -81,11 +81,8 @@ impl JointList {
                 continue;
             }
             // Summed anew from the demapper's LLRs, which the decoder's approximations do not touch.
-            let surprisal = polar::surprisal(
-                &survivor.word,
-                &llrs[survivor.origin * len..][..len],
-                &mut self.scratch,
-            );
+            let llrs = &llrs[survivor.origin * len..][..len];
+            let surprisal = surprisals[survivor.origin].of(&survivor.word, llrs);
             if surprisal < coset.chance_surprisal() + HOPELESS {
                 let parent = &paths[survivor.origin];
                 let mut decoding = parent.decoding.clone();

@@ -29,7 +29,12 @@ impl Codec {
         (first + 1 < self.levels.len()).then_some(first)
     }
 
-    /// The level before that, if a guess from there is worth a try.
+    /// The level after that, if more than one remains.
+    pub(super) fn surely_clean_level(&self) -> Option<usize> {
+        Some(self.first_clean_level()? + 1).filter(|level| level + 1 < self.levels.len())
+    }
+
+    /// The level before the first clean one, if a guess from there is worth a try.
     pub(super) fn often_clean_level(&self) -> Option<usize> {
         let level = self.first_clean_level()? - 1;
         (level > 0 && self.levels[level].frozen_bits() < self.symbols / OFTEN_CLEAN)

@@ -44,7 +44,8 @@ pub struct PeakCanceller {
 
 impl PeakCanceller {
     pub fn new(rolloff: f64) -> Self {
-        let width = 1.0 + 0.84 * rolloff;
+        // The pulse's own edge is wider than the narrowest roll-offs, so there it moves inwards.
+        let width = if rolloff < 0.1 { 0.88 + rolloff } else { 1.0 + 0.84 * rolloff };
         let tap = |k: usize| {
             let symbols = (k as f64 - REACH as f64) / SPS as f64;
             kaiser_sinc(symbols * width, (REACH / SPS) as f64 * width, KAISER_BETA) as f32

@@ -9,7 +9,7 @@ use crate::error::require;
 pub struct Waveform {
     /// Samples a symbol, from 2 to 10,000 and not only whole.
     pub sps: f64,
-    /// The root-raised-cosine pulse's roll-off, from 0.1 to 0.5.
+    /// The root-raised-cosine pulse's roll-off, from 0.05 to 0.5.
     pub rolloff: f64,
     /// Where the signal's centre lies in the sampled band, in symbol rates.
     pub shift: f64,
@@ -29,7 +29,7 @@ impl Waveform {
             (2.0 - 1e-9..=1e4).contains(&sps),
             "there are {sps} samples a symbol; choose rates that give 2 to 10000"
         );
-        require!((0.1..=0.5).contains(&rolloff), "the roll-off is {rolloff}; give 0.1 to 0.5");
+        require!((0.05..=0.5).contains(&rolloff), "the roll-off is {rolloff}; give 0.05 to 0.5");
         require!(
             2.0 * shift.abs() + 1.0 + rolloff <= sps + 1e-9,
             "a shift of {shift} symbol rates takes the signal out of the sampled band; shift less \

@@ -3,10 +3,12 @@
 //!
 //! The result depends on the capture, the hints and the budget, and on nothing else.
 
-use super::effort::{Budget, HOPELESS_DB, LADDER, Rung, Tracking};
+use super::effort::{Budget, HOPELESS_DB, LADDER, Rung, Tracking, hopeless_of_late_db};
 use super::hints::{Hints, Lesson};
 use super::{Monitor, Reception, RxSettings};
-use crate::coding::{Codec, Decoder, Decoding, Denoiser, Effort, Scheme, Shortcuts};
+use crate::coding::{
+    Codec, Decoder, Decoding, Denoiser, Effort, JOINT_LEVEL_LIST, Scheme, Shortcuts,
+};
 use crate::dsp::Planar;
 use crate::frame::Pilots;
 use crate::sync::{Capture, FoundImpairments, Hypotheses, Recovery, Tools};
@@ -15,8 +17,6 @@ use crate::sync::{Capture, FoundImpairments, Hypotheses, Recovery, Tools};
 const STALLED: f32 = 0.99;
 /// The most turns after each decoded level of a frame with impairments. A clean one gets one.
 const IMPAIRED_TURNS: usize = 3;
-/// Format 2 carries a longer list through all levels, so more than this is wasted on level 0 alone.
-const JOINT_LEVEL_LIST: usize = 8;
 /// Echoes are a new finding if their power has grown by this factor.
 const MORE_ECHOES: f32 = 1.02;
 
@@ -33,6 +33,8 @@ struct Attempt<'a> {
     frame: Recovery<'a>,
     decoder: &'a mut Decoder,
     settings: &'a RxSettings,
+    /// How far below the design SNR no list is tried.
+    hopeless_db: f64,
     /// How far the carrier has been followed.
     tracking: Tracking,
     /// Level 0, once a rung has decoded it.
@@ -64,6 +66,9 @@ impl Demodulator {
             };
             LADDER.iter().enumerate().filter(is_due)
         };
+        if self.tools.rolloff != capture.arrival.rolloff {
+            self.tools = Tools::new(capture.arrival.rolloff);
+        }
         let mut failures = [None; LADDER.len()];
         self.decoder.shortcuts = Shortcuts::new(hints.favours_guessing(mode, number));
 
@@ -113,13 +118,17 @@ impl Demodulator {
         hypotheses: Hypotheses,
         hints: &Hints,
     ) -> Attempt<'a> {
-        let mut decoding = Decoding::new(capture.arrival.mode.codec());
+        let mode = &capture.arrival.mode;
+        let mut decoding = Decoding::new(mode.codec());
         decoding.passed = false;
+        let of_late =
+            hints.is_losing(mode.id()).then(|| hopeless_of_late_db(mode.length().symbols()));
         Attempt {
             capture,
             frame: Recovery::new(capture, &mut self.tools, hypotheses, hints.blind),
             decoder: &mut self.decoder,
             settings: &self.settings,
+            hopeless_db: of_late.unwrap_or(HOPELESS_DB),
             tracking: Tracking::Rough,
             first_level: None,
             unaided: None,
@@ -156,7 +165,8 @@ impl<'a> Attempt<'a> {
     /// A rung that does without the spiral needs pilots, and a code that can tell when it has failed.
     fn suits(&self, rung: &Rung) -> bool {
         let can_do_without = self.has_pilots() && self.codec().is_checked();
-        let is_futile = rung.has_lists && self.margin_db() < -HOPELESS_DB && !self.is_impaired();
+        let is_futile =
+            rung.has_lists && self.margin_db() < -self.hopeless_db && !self.is_impaired();
         self.margin_db() > rung.least_margin_db
             && (rung.tracking > Tracking::Pilots || can_do_without)
             && !is_futile
@@ -216,7 +226,7 @@ impl<'a> Attempt<'a> {
     }
 
     fn list(&self, rung: &Rung) -> usize {
-        if rung.has_lists && self.margin_db() > -HOPELESS_DB { self.settings.list } else { 1 }
+        if rung.has_lists && self.margin_db() > -self.hopeless_db { self.settings.list } else { 1 }
     }
 
     /// Up to this many turns with the denoiser, given the levels that are decoded.

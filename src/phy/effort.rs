@@ -66,3 +66,9 @@ pub const LADDER: [Rung; 5] = {
 
 /// This far below the design SNR, no list can help.
 pub const HOPELESS_DB: f64 = 2.0;
+
+/// The same while frame after frame is lost, for frames of this many symbols. Fewer than one in a
+/// thousand could be decoded there, and the rest of the margin is the estimate's error.
+pub fn hopeless_of_late_db(symbols: usize) -> f64 {
+    (0.55 + 45.0 / (symbols as f64).sqrt()).min(HOPELESS_DB)
+}

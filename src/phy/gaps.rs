@@ -230,6 +230,7 @@ mod tests {
 
         fn send(&mut self, packet: Packet, fate: Fate) {
             let arrival = Arrival {
+                rolloff: 0.25,
                 mode: self.mode.clone(),
                 pilots: Pilots::Sparse,
                 number: 0,

@@ -11,6 +11,10 @@ use crate::sync::{BlindMemory, Hypotheses};
 const HYPOTHESIS_FRAMES: usize = 16;
 /// A rung that is being skipped is still tried on one frame in this many.
 const PROBE_PERIOD: u64 = 8;
+/// After this many lost frames in a row, a weak one is given up early. After this many more, rungs
+/// are probed four times less often.
+const LOSING_FRAMES: usize = 8;
+const LONG_LOSING_FRAMES: usize = 48;
 /// The weight of the latest try in a rate of failure.
 const UPTAKE: f32 = 0.2;
 /// A guess of several levels at once is not tried while it misses more often than this.
@@ -39,6 +43,7 @@ pub struct Hints {
     mode: Option<ModeId>,
     failure_rates: [f32; LADDER.len()],
     miss_rate: f32,
+    lost_in_a_row: usize,
 }
 
 impl Hints {
@@ -46,7 +51,9 @@ impl Hints {
         if self.mode.replace(lesson.mode) != Some(lesson.mode) {
             self.failure_rates.fill(0.0);
             self.miss_rate = 0.0;
+            self.lost_in_a_row = 0;
         }
+        self.lost_in_a_row = if lesson.is_decoded { 0 } else { self.lost_in_a_row + 1 };
         let tries = lesson.failures.into_iter().chain([lesson.has_missed_guess]);
         let rates = self.failure_rates.iter_mut().chain([&mut self.miss_rate]);
         for (rate, has_failed) in rates.zip(tries) {
@@ -77,7 +84,12 @@ impl Hints {
         self.miss_rate <= BEARABLE_MISSES || self.is_untaught(mode, number)
     }
 
+    pub fn is_losing(&self, mode: ModeId) -> bool {
+        self.mode == Some(mode) && self.lost_in_a_row >= LOSING_FRAMES
+    }
+
     fn is_untaught(&self, mode: ModeId, number: u64) -> bool {
-        self.mode != Some(mode) || number.is_multiple_of(PROBE_PERIOD)
+        let period = PROBE_PERIOD * if self.lost_in_a_row >= LONG_LOSING_FRAMES { 4 } else { 1 };
+        self.mode != Some(mode) || number.is_multiple_of(period)
     }
 }

@@ -65,6 +65,8 @@ pub struct Report {
     pub frequency_offset: Option<f64>,
     /// How much faster the transmitter's clock runs.
     pub clock_offset_ppm: Option<f64>,
+    /// The latest frame's roll-off: the one that was given, unless the signal plainly has another.
+    pub rolloff: Option<f64>,
     /// Whether the latest frame's spectrum was inverted.
     pub spectrum_inverted: bool,
     /// Samples received.
@@ -243,6 +245,7 @@ impl State {
             impulse_response: self.taps.clone(),
             frequency_offset: mean(self.sums.frequency),
             clock_offset_ppm: mean(self.sums.clock_ppm),
+            rolloff: latest.map(|latest| latest.rolloff),
             spectrum_inverted: latest.is_some_and(|latest| latest.inverted),
             samples: input.map_or(0, |input| input.samples),
             clipped_samples: input.map_or(0, |input| input.clipped_samples),

@@ -28,13 +28,19 @@ pub fn list_sizes(longest: usize) -> impl Iterator<Item = usize> {
     std::iter::successors(Some(1), next).skip(1)
 }
 
-/// −ln of a word's probability given its bits' LLRs, in nats.
-pub fn surprisal(word: &Bits, llrs: &[f32], scratch: &mut Vec<f32>) -> f32 {
-    llrs.clone_into(scratch);
-    vectorised!({
-        word.flip_signs(scratch);
-        kernels::surprisal(scratch)
-    })
+/// −ln of the probabilities of words, given one set of LLRs for their bits.
+#[derive(Clone, Default)]
+pub struct Surprisal {
+    /// That of the hard decisions, which all words share.
+    least: Option<f32>,
+}
+
+impl Surprisal {
+    /// In nats. The LLRs must be the same in every call.
+    pub fn of(&mut self, word: &Bits, llrs: &[f32]) -> f32 {
+        let least = self.least.get_or_insert_with(|| vectorised!(kernels::least_surprisal(llrs)));
+        *least + vectorised!(word.disagreement(llrs))
+    }
 }
 
 impl Decoder {
@@ -52,14 +58,14 @@ impl Decoder {
         mut check: impl FnMut(&Bits, &[f32]) -> bool,
     ) -> Decision {
         let passed = |word| Decision { word, passed: true };
-        if self.expects_strong_signal {
-            if code.frozen_len < code.len / 16 {
-                let llrs = self.sc.channel(code.len);
-                let word = vectorised!(Bits::signs(llrs));
-                if code.contains(&word) && check(&word, llrs) {
-                    return passed(word);
-                }
+        if code.frozen_len < code.len / if self.expects_strong_signal { 16 } else { 256 } {
+            let llrs = self.sc.channel(code.len);
+            let word = vectorised!(Bits::signs(llrs));
+            if code.contains(&word) && check(&word, llrs) {
+                return passed(word);
             }
+        }
+        if self.expects_strong_signal {
             let word = vectorised!(self.sc.decode::<false>(code));
             if check(&word, self.sc.channel(code.len)) {
                 return passed(word);

@@ -8,7 +8,7 @@
 //! The min-sum rule leaves out the two logarithms. A decided bit is held as a float's sign bit, so
 //! that applying it to an LLR is one XOR.
 
-use crate::simd::{self, max, min};
+use crate::simd::{self, LANES, max, min};
 
 pub const SIGN: u32 = 1 << 31;
 
@@ -115,12 +115,22 @@ pub fn least_magnitude(llrs: &[f32]) -> f32 {
     f32::from_bits(llrs.iter().fold(u32::MAX, |least, llr| least.min(llr.to_bits() & !SIGN)))
 }
 
-/// −ln P(word) = Σ ln(1 + e^−λ), where λ is each LLR with the sign that agrees with the word.
+/// −ln P(the hard decisions) = Σ ln(1 + e^−|λ|), for a multiple of 16 LLRs.
 #[inline(always)]
-pub fn surprisal(agreeing_llrs: &[f32]) -> f32 {
-    simd::sum(
-        agreeing_llrs,
-        #[inline(always)]
-        |llr| max(-llr, 0.0) + simd::ln(1.0 + simd::exp(-llr.abs())),
-    )
+pub fn least_surprisal(llrs: &[f32]) -> f32 {
+    // No factor is above 2, so this many can share a logarithm.
+    const FACTORS: usize = 64;
+    let mut nats = [0.0; LANES];
+    for vectors in llrs.as_chunks::<LANES>().0.chunks(FACTORS) {
+        let mut products = [1.0; LANES];
+        for vector in vectors {
+            for i in 0..LANES {
+                products[i] *= 1.0 + simd::exp(-vector[i].abs());
+            }
+        }
+        for i in 0..LANES {
+            nats[i] += simd::ln(products[i]);
+        }
+    }
+    simd::fold::<1>(nats, |a, b| a + b)[0]
 }

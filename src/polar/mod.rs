@@ -40,7 +40,7 @@ use crate::error::require;
 use crate::simd::vectorised;
 use selection::Selection;
 
-pub(crate) use decoder::{Decoder, list_sizes, surprisal};
+pub(crate) use decoder::{Decoder, Surprisal, list_sizes};
 pub(crate) use scl::HOPELESS;
 
 /// The longest list.

@@ -113,7 +113,7 @@ fn a_list_from_several_paths_continues_the_one_whose_llrs_hold_a_codeword() {
         assert_eq!((best.origin, &best.word), (1, &sent));
         let exact = |(llr, bit): (&f32, bool)| (if bit { *llr } else { -llr }).exp().ln_1p();
         let exact: f32 = llrs[256..].iter().zip(sent.iter()).map(exact).sum();
-        assert!((surprisal(&sent, &llrs[256..512], &mut Vec::new()) - exact).abs() < 0.01);
+        assert!((Surprisal::default().of(&sent, &llrs[256..512]) - exact).abs() < 0.01);
     }
 }
 

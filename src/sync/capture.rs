@@ -37,6 +37,8 @@ pub struct Arrival {
     pub clock_ppm: f64,
     /// Of the signal in its head, at the scale of the input.
     pub head_power: f64,
+    /// The one that it was filtered with.
+    pub rolloff: f64,
     pub inverted: bool,
     /// Whether the input ended inside it.
     pub is_cut: bool,

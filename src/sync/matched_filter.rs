@@ -19,7 +19,7 @@ const PHASES: usize = 256;
 /// Samples that stay in the fastest cache while they are mixed.
 const PIECE: usize = 1024;
 /// The samples that the filter may read on either side of an output, at any roll-off.
-pub const REACH: usize = 64;
+pub const REACH: usize = 112;
 
 #[derive(Clone)]
 pub struct MatchedFilter {
@@ -162,7 +162,7 @@ mod tests {
 
     #[test]
     fn it_gives_back_the_symbols_through_any_delay_clock_cfo_and_inversion() {
-        for (rolloff, inverted) in [(0.1, false), (0.25, true), (0.5, false)] {
+        for (rolloff, inverted) in [(0.05, false), (0.25, true), (0.5, false)] {
             let clock = SymbolClock { start: 100.37, step: 2.0002 };
             let signal = Signal { rolloff, clock, cfo: 0.08, ..Signal::gaussian(2000, 1) };
             let mut samples = signal.samples();

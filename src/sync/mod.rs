@@ -29,6 +29,7 @@ mod pilot_clock;
 mod preamble;
 mod pursuit;
 mod recovery;
+mod rolloff;
 mod sounding;
 pub(crate) mod symbol_rate;
 mod synchroniser;

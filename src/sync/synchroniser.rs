@@ -12,13 +12,14 @@ use num_complex::Complex32;
 use super::acquisition::{Acquirer, HISTORY, SEARCH_REACH};
 use super::coarse_cfo::CoarseCfo;
 use super::down_converter::DownConverter;
-use super::head::{AFTER, BEFORE, Head, Lock};
+use super::head::{AFTER, BEFORE, Head, HeadReader, Lock};
 use super::lead::LeadFinder;
 use super::matched_filter::{Sampler, SymbolClock};
 use super::mode_cache::{Derivation, Derived, ModeCache};
 use super::pilot_clock::PilotClock;
 use super::preamble::{HOP, WINDOW};
 use super::recovery::SPAN;
+use super::rolloff::{RolloffEstimator, Stretch};
 use super::timing::{Expected, MAX_CLOCK_ERROR, SteadyClock, Timing, TimingEstimator};
 use super::tuning::{Afc, StationPicker};
 use super::{Arrival, Capture, MARGIN};
@@ -114,6 +115,7 @@ pub struct Synchroniser {
     /// The input samples so far.
     converted: u64,
     timing: TimingEstimator,
+    rolloffs: RolloffEstimator,
     samples: Vec<Complex32>,
     /// The stream's number for the first sample held, and for its last once that is known.
     origin: f64,
@@ -143,6 +145,7 @@ impl Synchroniser {
             down_converter: DownConverter::new(waveform.sps, waveform.shift),
             acquirer: Acquirer::new(waveform.rolloff),
             timing: TimingEstimator::new(waveform.rolloff),
+            rolloffs: RolloffEstimator::new(),
             leads: LeadFinder::new(),
             converted: 0,
             samples: vec![Complex32::ZERO; SILENCE],
@@ -398,6 +401,26 @@ impl Synchroniser {
         }
     }
 
+    /// Times a frame, and again with other filters if it shows another roll-off than they have.
+    fn time(&mut self, frame: &Expected) -> Timing {
+        let timing = self.timing.estimate(&self.samples, frame);
+        let stretch = Stretch {
+            clock: timing.clock,
+            symbols: frame.symbols,
+            cfo: frame.lock.offset(),
+            follows_a_pause: self.previous.is_none(),
+        };
+        let Some(rolloff) = self.rolloffs.update(&self.samples, &stretch, self.waveform.rolloff)
+        else {
+            return timing;
+        };
+        tracing::debug!("the roll-off is {rolloff}");
+        self.waveform.rolloff = rolloff;
+        self.acquirer.reader = HeadReader::new(rolloff);
+        self.timing = TimingEstimator::new(rolloff);
+        self.timing.estimate(&self.samples, frame)
+    }
+
     fn collect(
         &mut self,
         mut frame: Frame,
@@ -416,7 +439,7 @@ impl Synchroniser {
         let symbols = layout.body_symbols();
         let expected =
             Expected { lock, symbols, threshold_db: frame.mode.threshold_db(), step: self.step };
-        let Timing { mut clock, mut interference } = self.timing.estimate(&self.samples, &expected);
+        let Timing { mut clock, mut interference } = self.time(&expected);
 
         let first = lock.sample as usize - BEFORE;
         let stretch = &self.samples[first..frame.end()];
@@ -463,6 +486,7 @@ impl Synchroniser {
             head_frequency: frequency,
             clock_ppm: 1e6 * (2.0 / self.step - 1.0),
             head_power: f64::from(frame.head.amplitude).powi(2),
+            rolloff: self.waveform.rolloff,
             inverted: lock.inverted,
             is_cut: self.origin + end - 2.0 * clock.step > self.end,
         };

@@ -32,6 +32,8 @@ const SEGMENT: usize = BINS;
 /// noise, for narrow edges, and for a very long frame.
 const FEW_SEGMENTS: usize = 20;
 const MANY_SEGMENTS: usize = 48;
+/// Edges of fewer bins than this need twice as many again.
+const NARROW_BINS: usize = SEGMENT / 24;
 /// The largest clock error that is followed, and the one within which it is sought first.
 pub const MAX_CLOCK_ERROR: f64 = 1500e-6;
 const USUAL_CLOCK_ERROR: f32 = 300e-6;
@@ -163,7 +165,8 @@ impl TimingEstimator {
         let is_easy = frame.threshold_db > 8.0
             && self.weights.len() >= SEGMENT / 8
             && frame.symbols < 1000 * FEW_SEGMENTS;
-        let count = if is_easy { FEW_SEGMENTS } else { MANY_SEGMENTS }.min(2 * room / SEGMENT + 2);
+        let many = MANY_SEGMENTS << usize::from(self.weights.len() < NARROW_BINS);
+        let count = if is_easy { FEW_SEGMENTS } else { many }.min(2 * room / SEGMENT + 2);
         let slack = (room / count).saturating_sub(SEGMENT / 2);
         let place = |i: usize| {
             let jitter = if i == 0 || i + 1 == count { 0 } else { slack * (i * i * 7 % 17) / 17 };

@@ -1,4 +1,4 @@
-//! Gives each symbol its [weight](super::weighting), fills in the erasures, and gathers the data.
+//! Gives each symbol its [weight](super::weighting), and fills in the erasures.
 
 use super::{Prior, Recovery, SPAN, weighting};
 use crate::dsp::Planar;
@@ -69,7 +69,7 @@ impl Recovery<'_> {
         self.weights.of_data = weights;
     }
 
-    /// Weighs the symbols in time, and takes the data out of them.
+    /// Weighs the symbols in time.
     pub(super) fn combine(&mut self) {
         let frame = self.scene.map.frame();
         let spans = frame.start / SPAN..frame.end / SPAN;
@@ -80,10 +80,9 @@ impl Recovery<'_> {
         let variance = self.filler(prior.as_ref()).map_or(1.0, |prior| prior.variance);
         self.noise_power = mean_noise + self.impairments.excised * variance;
         let is_weighed = self.scene.map.is_spread && (fades || self.scene.hypotheses.impulses);
-        let weighed = is_weighed.then(|| self.weigh_in_time(prior.as_ref(), fades)).flatten();
+        self.weighed = is_weighed.then(|| self.weigh_in_time(prior.as_ref(), fades)).flatten();
         self.turn.prior = prior;
-        let symbols = weighed.as_ref().or(self.cleaned.as_ref()).unwrap_or(&self.model.symbols);
-        self.scene.map.gather(symbols, &mut self.data, &mut self.scene.tools.spreader);
+        self.is_gathered = false;
     }
 
     /// The symbols with their erasures filled in, and their noise power, if any need weighing.

@@ -74,7 +74,7 @@ const FAINTEST_SHOWN: f32 = 0.05;
 
 /// Transforms and tables that serve frame after frame. They hold nothing that was heard.
 pub struct Tools {
-    rolloff: f64,
+    pub rolloff: f64,
     spreader: Spreader,
     equalisers: Equalisers,
     echo_detector: EchoDetector,
@@ -115,8 +115,11 @@ pub struct Recovery<'a> {
     cleaned: Option<Planar>,
     weights: Weights,
     turn: Turn,
-    /// The data symbols, and the power of their error.
+    /// The latest symbols with their erasures filled in, if any need weighing.
+    weighed: Option<Planar>,
+    /// The data symbols, which are gathered only when they are asked for, and the power of their error.
     data: Planar,
+    is_gathered: bool,
     noise_power: f32,
     pub impairments: FoundImpairments,
 }
@@ -137,7 +140,9 @@ impl<'a> Recovery<'a> {
             cleaned: None,
             weights: Weights::default(),
             turn: Turn::default(),
+            weighed: None,
             data: Planar::default(),
+            is_gathered: false,
             noise_power: 0.0,
             impairments,
         };
@@ -147,7 +152,12 @@ impl<'a> Recovery<'a> {
     }
 
     /// The data symbols, at the scale and angle of the constellation.
-    pub fn symbols(&self) -> &Planar {
+    pub fn symbols(&mut self) -> &Planar {
+        if !std::mem::replace(&mut self.is_gathered, true) {
+            let symbols =
+                self.weighed.as_ref().or(self.cleaned.as_ref()).unwrap_or(&self.model.symbols);
+            self.scene.map.gather(symbols, &mut self.data, &mut self.scene.tools.spreader);
+        }
         &self.data
     }
 
@@ -192,7 +202,8 @@ impl<'a> Recovery<'a> {
         self.model.blind
     }
 
-    pub fn into_symbols(self) -> Planar {
+    pub fn into_symbols(mut self) -> Planar {
+        self.symbols();
         self.data
     }
 
@@ -243,6 +254,7 @@ impl<'a> Recovery<'a> {
     fn denoise(&mut self, labels: &[u16], levels: usize, is_patient: bool) -> (Planar, Extrinsic) {
         let codec = self.scene.capture.arrival.mode.codec();
         let snr_db = self.snr_db();
+        self.symbols();
         let with = |offset: i32| {
             let mut means = Planar::default();
             let extrinsic =
