@@ -27,6 +27,7 @@ mod impairments;
 mod interference;
 mod multipath;
 mod oscillator;
+mod pass;
 mod paths;
 mod power;
 #[cfg(feature = "host")]
@@ -47,6 +48,7 @@ use crate::error::require;
 
 pub use impairments::Impairments;
 pub use interference::{Burst, Impulses, Interferer};
+pub use pass::Pass;
 pub use paths::{Echo, Path, Tdl, TdlProfile};
 pub use power::{PowerMeter, Powers};
 #[cfg(feature = "host")]
@@ -79,6 +81,7 @@ impl Signal {
 pub struct Channel {
     signal: Signal,
     sender: sender::Sender,
+    flight: Option<pass::Flight>,
     multipath: multipath::Multipath,
     clock: clock::Clock,
     fading: fading::Fading,
@@ -121,6 +124,7 @@ impl Channel {
         let mut channel = Self {
             signal: Signal { samples_per_symbol, power: signal_power },
             sender: sender::Sender::new(rng(6)),
+            flight: None,
             multipath: multipath::Multipath::new(rng(0), rng(7)),
             clock: clock::Clock::new(delay_samples),
             fading: fading::Fading::new(rng(1)),
@@ -159,6 +163,20 @@ impl Channel {
         Ok(())
     }
 
+    /// Puts the sender on a satellite that rises with the next sample. The Es/N0 that is set is then
+    /// the one in the middle of the pass.
+    pub fn start_pass(&mut self, pass: Pass, symbol_rate_hz: f64) -> Result<()> {
+        let sps = self.signal.samples_per_symbol;
+        let needed_hz = 2.0 * pass.doppler_hz(0.0) + 1.25 * symbol_rate_hz;
+        require!(
+            symbol_rate_hz > 0.0 && needed_hz <= sps * symbol_rate_hz,
+            "the Doppler shift would carry the signal out of the sampled band; take at least \
+             {needed_hz:.0} samples a second"
+        );
+        self.flight = Some(pass::Flight::new(pass, sps, symbol_rate_hz));
+        Ok(())
+    }
+
     /// The paths from sender to receiver, as the seed drew them: the direct one or the delay
     /// line's taps, and then the echoes.
     pub fn paths(&self) -> &[Path] {
@@ -184,6 +202,7 @@ impl Channel {
             self.block.clear();
             self.block.extend_from_slice(block);
             self.sender.process(&mut self.block);
+            self.flight.iter_mut().for_each(|flight| flight.process(&mut self.block));
             self.multipath.process(&mut self.block);
             self.clock.process(&self.block, output);
             self.receive(output, start);

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::numbers::decibels;
 use super::signals::Signals;
 use crate::blocks::{self, Control};
-use crate::channel::{Channel, PowerMeter, Preview};
+use crate::channel::{Channel, Pass, PowerMeter, Preview};
 use crate::dsp::{from_db, to_db};
 use crate::error::RecordingError;
 use crate::iq::{Format, Paths, Reader, Writer};
@@ -41,6 +41,10 @@ pub struct Args {
     /// The signal's mean power [default: measured where the signal is]
     #[arg(long, value_name = "DBFS", value_parser = decibels, allow_hyphen_values = true)]
     signal_power: Option<f64>,
+    /// A satellite's pass, by its height, highest elevation and frequency, such as 400:60:437M; it
+    /// rises at the first sample, and --snr holds at its highest
+    #[arg(long, value_name = "KM:DEG:HZ")]
+    pass: Option<Pass>,
     /// Chooses the noise and everything else that is random
     #[arg(long, default_value_t = 1)]
     seed: u64,
@@ -67,7 +71,19 @@ impl Args {
             Some(db) => from_db(db),
             None => self.measure(input.meter(sps)?, sps)?,
         };
-        let channel = Channel::new(&impairments, sps, power, self.seed)?;
+        let mut channel = Channel::new(&impairments, sps, power, self.seed)?;
+        if let Some(pass) = self.pass {
+            let unknown = || {
+                Error::Usage("--pass takes its time in seconds, so give --symbol-rate too".into())
+            };
+            channel.start_pass(pass, rates.known().symbol_rate_hz.ok_or_else(unknown)?)?;
+            tracing::info!(
+                "the pass lasts {:.0} s; at the horizon the signal is {:.1} dB weaker, and shifted by {:.0} Hz",
+                pass.duration_s(),
+                -pass.gain_db(0.0),
+                pass.doppler_hz(0.0)
+            );
+        }
         if channel.repeats_the_noise_in(&start) {
             tracing::warn!(
                 "the recording already holds this seed's noise, which would add in amplitude; give another --seed"

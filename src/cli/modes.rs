@@ -12,6 +12,10 @@ use crate::Result;
 use crate::analysis::gap_db;
 use crate::frame::table::entries;
 use crate::frame::{FrameLength, Mode, Pilots};
+use crate::view::plot::Series;
+
+/// Es/N0 and rate of DVB-S2X's BPSK-S 1/5, BPSK 1/5 and QPSK 9/20, as quoted from ETSI EN 302 307-2.
+const DVB_S2X: [(f64, f64); 3] = [(-9.9, 0.08), (-6.85, 0.18), (0.22, 0.89)];
 
 /// List the built-in modes with their rates and measured thresholds
 #[derive(clap::Args)]
@@ -88,12 +92,15 @@ impl Args {
                 snr_db: row.threshold_db,
                 rate_bits: row.bits_per_symbol,
             });
-            charts::thresholds(
+            let chart = charts::thresholds(
                 0.01,
                 &format!("{frame} frames, air format {}, ideal synchronisation", air.version()),
                 drawn,
-            )
-            .save(path)?;
+            );
+            let has_rings = rows.iter().any(|row| Mode::needs_format_2(&row.mode));
+            let standard =
+                Series::points("DVB-S2X, as published for FER 1e-5", DVB_S2X).reference();
+            if has_rings { chart.series(standard) } else { chart }.save(path)?;
         }
         if self.json {
             return output::print(&output::json(&rows)?);

@@ -260,6 +260,28 @@ fn a_cause_that_leaves_no_sign_is_not_guessed() {
 }
 
 #[test]
+fn drift_and_fading_are_named() {
+    let bench = Bench::new();
+    text(bench.here(), "tx in --air 2 --frame short -o clean.cf32");
+    text(bench.here(), "channel clean.cf32 --snr 14 --rician-k -20 --doppler 4e-4 -o a.cf32");
+    bench.names("a.cf32", "fading");
+    text(bench.here(), "tx in --air 2 --frame medium --pilots none -o clean.cf32");
+    text(bench.here(), "channel clean.cf32 --snr 20 --cfo -0.05 --cfo-drift 3 -o a.cf32");
+    assert!(bench.names("a.cf32", "drift").contains("send pilots"));
+}
+
+#[test]
+fn any_number_of_threads_loses_the_same_frames() {
+    let bench = Bench::new();
+    text(bench.here(), "tx in --air 2 --frame short -o clean.cf32");
+    text(bench.here(), "channel clean.cf32 --snr 15 --echo 3:-8:0:2e-4 --impulses 24:2k -o a.cf32");
+    let heard = |threads| gam(bench.here(), &format!("rx a.cf32 --threads {threads} -o -")).stdout;
+    let alone = heard(1);
+    assert!((1..BYTES).contains(&alone.len()), "{}", alone.len());
+    assert!(heard(2) == alone && heard(7) == alone);
+}
+
+#[test]
 fn a_carrier_that_steps_is_named_and_the_remedy_works() {
     let bench = Bench::new();
     for (step, snr_db) in [(4e-3, 22.0), (1e-3, 16.0), (-2.5e-2, 22.0)] {

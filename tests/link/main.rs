@@ -5,6 +5,7 @@ mod air;
 mod common;
 mod echoes;
 mod interference;
+mod motion;
 mod peaks;
 mod recovery;
 mod round_trip;
