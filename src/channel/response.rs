@@ -36,8 +36,8 @@ impl Tap {
 
 #[cfg(feature = "host")]
 impl ImpulseResponse {
-    /// Reads a table of delay, I and Q, whose delays are in symbols unless the first heading ends
-    /// in `_s`, `_us` or `_ns`. In a table of I and Q alone, or a recording without a sample rate,
+    /// Reads a table of delay, I and Q, whose delays are in symbols unless the heading names
+    /// `s`, `ms`, `us` or `ns`. In a table of I and Q alone, or a recording without a sample rate,
     /// the taps are a symbol apart.
     pub fn load(path: &std::path::Path) -> Result<Self> {
         use super::table::{Recorded, Table, name};
@@ -69,10 +69,6 @@ impl ImpulseResponse {
             "ns" => Some(1e-9),
             _ => None,
         });
-        require!(
-            !["db", "deg", "phase"].iter().any(|polar| table.heading.contains(polar)),
-            "{name} seems to hold levels and phases; give each tap as I and Q"
-        );
         let tap = |row: &[f64]| Tap {
             delay: row[0] * unit_seconds.unwrap_or(1.0),
             re: row[1],

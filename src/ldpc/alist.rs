@@ -30,7 +30,9 @@ pub fn read(path: &Path) -> Result<String> {
 
 /// The code whose bits are all sent.
 pub fn block(text: &str) -> Result<Block> {
-    let matrix = parse(text)?;
+    let matrix = parse(text).map_err(|why| {
+        Error::Usage(format!("{why}; give a whole matrix of low density in MacKay's alist format"))
+    })?;
     let is_parity = parity_columns(&matrix)?;
     let sent: Vec<u32> = (0..matrix.columns as u32).collect();
     let payload: Vec<u32> = sent.iter().copied().filter(|&at| !is_parity[at as usize]).collect();
@@ -75,15 +77,15 @@ fn parse(text: &str) -> Result<Matrix> {
     let rows = numbers.next()?;
     require!(
         columns <= MAX_COLUMNS && (1..columns).contains(&rows),
-        "an alist starts with its columns, up to {MAX_COLUMNS}, and then its fewer rows; this one \
-         has {columns} and {rows}"
+        "an alist starts with its columns, up to {MAX_COLUMNS}, and then its fewer rows, but this \
+         one has {columns} and {rows}"
     );
     numbers.take(2)?;
     let column_weights = numbers.take(columns)?;
     let row_weights = numbers.take(rows)?;
     require!(
         row_weights.iter().all(|&weight| weight <= MAX_ROW_WEIGHT),
-        "a row of the alist has more than {MAX_ROW_WEIGHT} ones; take a sparser matrix"
+        "a row of the alist has more than {MAX_ROW_WEIGHT} ones"
     );
     let by_column = numbers.lists(&column_weights, rows)?;
     let matrix = Matrix { columns, rows: numbers.lists(&row_weights, columns)? };

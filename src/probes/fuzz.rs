@@ -7,7 +7,7 @@ use num_complex::Complex32;
 
 use crate::bits::scramble;
 use crate::channel::table::Table;
-use crate::channel::{Channel, Impairments, ImpulseResponse};
+use crate::channel::{Amplifier, Channel, Impairments, ImpulseResponse, NoiseRecording};
 use crate::constellation::{Constellation, Design};
 use crate::dsp::noise;
 use crate::frame::header::Header;
@@ -98,11 +98,19 @@ fn alist(bytes: &[u8]) {
     }
 }
 
-/// A table of measurements, taken as an impulse response.
+/// A table of measurements, taken as an impulse response, an amplifier's samples and noise.
 fn table(bytes: &[u8]) {
     let Ok(table) = Table::parse(bytes) else { return };
     let impulse_response = ImpulseResponse::from_table("a", &table).ok();
     pass(&Impairments { impulse_response, symbol_rate_hz: Some(1e6), ..Impairments::default() });
+    let samples = |column: usize| -> Vec<Complex32> {
+        let value = |row: &[f64]| Complex32::from(row[column % row.len()] as f32);
+        table.rows().map(value).collect::<Vec<_>>().into_iter().cycle().take(1024).collect()
+    };
+    let amplifier = Amplifier::fit("a", &samples(1), &samples(2)).ok();
+    pass(&Impairments { amplifier, ..Impairments::default() });
+    let noise_recording = NoiseRecording::new("a", samples(1), None).ok();
+    pass(&Impairments { noise_recording, snr_db: Some(10.0), ..Impairments::default() });
 }
 
 fn pass(impairments: &Impairments) {
@@ -313,7 +321,7 @@ mod tests {
             edits in vec((any::<Index>(), select(b"0123479 -.e,\n".to_vec())), 0..3),
         ) {
             let hamming = "7 3 3 4 1 1 2 1 2 2 3 4 4 4 1 2 1 2 3 1 3 2 3 1 2 3 1 3 5 7 2 3 6 7 4 5 6 7";
-            for (target, whole) in [("alist", hamming), ("table", "t_us,I,Q\n0,1,0\n2.5,-.3,1e-1")] {
+            for (target, whole) in [("alist", hamming), ("table", "t_us,I,Q\n0,1,0\n2.5,-.3,1e-1\n3,9,8")] {
                 let mut bytes = whole.as_bytes().to_vec();
                 edits.iter().for_each(|(place, byte)| *place.get_mut(&mut bytes) = *byte);
                 run(target, &bytes);

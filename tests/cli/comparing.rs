@@ -2,13 +2,15 @@
 
 use std::fs;
 
+use gam_modem::Complex32;
+use gam_modem::frame::{AirFormat, FrameLength, Mode};
 use rand::RngExt;
 
 use crate::common::*;
 
 /// The curves are AFF3CT's, from its repository error_rate_references. Ours must pass between the
-/// points 0.1 dB either side of each of its points. Its AR4JA decoder only approximates sum-product, and
-/// ours at 50 iterations is up to 0.12 dB better, so that code gets fewer here.
+/// points 0.1 dB either side of each of its points. Its AR4JA decoder only approximates sum-product,
+/// and ours at 50 iterations is up to 0.13 dB better, so that code gets fewer here.
 #[test]
 fn the_standards_codes_lie_within_a_tenth_of_a_decibel_of_the_published_curves() {
     for (fec, published) in [
@@ -24,6 +26,14 @@ fn the_standards_codes_lie_within_a_tenth_of_a_decibel_of_the_published_curves()
             assert!(number(&above["fer"]) < fer, "{fec} is too poor at {ebn0_db}: {above}");
         }
     }
+}
+
+/// This matrix is built here, and AFF3CT loses 3.07% at 2.3 dB.
+#[test]
+fn dvb_s2_s_short_frames_at_three_quarters_meet_their_published_point() {
+    let run = "ber --design qam:4 --fec dvbs2:short:3/4 --ebn0 2.2,2.4 --frames 192 --errors 10";
+    let rows = json(folder_with(0).path(), run);
+    assert!(number(&rows[0]["fer_low"]) > 0.0307 && number(&rows[1]["fer"]) < 0.0307, "{rows}");
 }
 
 /// Sionna 1.2.1 lost 86 of 1500 such frames, in 100 flooding iterations.
@@ -99,6 +109,35 @@ fn one_rayleigh_block_fails_as_often_as_it_is_below_the_threshold() {
 }
 
 #[test]
+fn gray_qpsk_in_rayleigh_fading_has_the_textbook_s_bit_error_rate() {
+    let run = "ber --design qam:4 --fec none --labels gray --frame short --fading symbol --ebn0 10 \
+        --air 2 --spread off --frames 100";
+    let exact = 0.5 * (1.0 - (10.0_f64 / 11.0).sqrt());
+    let row = &json(folder_with(0).path(), run)[0];
+    assert!((number(&row["ber"]) / exact - 1.0).abs() < 0.05, "{row}");
+}
+
+#[test]
+fn variances_let_the_codec_pass_over_ruined_symbols() {
+    let mode = Mode::named_in("pb-1", FrameLength::Short, AirFormat::V2Spread).unwrap();
+    let codec = mode.codec();
+    let bytes = data(codec.data_bytes());
+    let mut symbols = codec.modulate(&bytes).unwrap();
+    let mut variances = vec![0.01; symbols.len()];
+    let mut rng = rng(1);
+    for _ in 0..20 {
+        let at = rng.random_range(0..symbols.len());
+        symbols[at] = Complex32::new(3.0, 3.0) * -symbols[at];
+        variances[at] = f32::INFINITY;
+    }
+    let unaided = codec.decode(&symbols, None, 8).unwrap();
+    assert!(!unaided.passed && unaided.bytes.len() == bytes.len());
+    let aided = codec.decode(&symbols, Some(&variances), 32).unwrap();
+    assert!(aided.passed && aided.bytes == bytes);
+    assert!(codec.decode(&symbols, Some(&variances[1..]), 8).is_err());
+}
+
+#[test]
 fn a_run_in_recorded_noise_resumes_only_with_that_recording() {
     let folder = folder_with(0);
     let here = folder.path();
@@ -139,7 +178,8 @@ fn runs_with_other_channels_share_a_plot_under_the_user_s_words() {
 
 #[test]
 fn what_cannot_be_simulated_is_refused_with_a_remedy() {
-    let folder = folder_with(10);
+    let folder = folder_with(0);
+    fs::write(folder.path().join("n.dat"), data(64)).unwrap();
     for (options, words) in [
         ("--design qam:64 --fec nr:4096:8192", "take nr:4096:8196"),
         ("--design qam:4 --fec nr:99:100", "K/N"),
@@ -153,6 +193,7 @@ fn what_cannot_be_simulated_is_refused_with_a_remedy() {
         ("--fading symbol --sync real", "ideal"),
         ("--sync real --phase-mask 1k:-80", "--symbol-rate"),
         ("--sync real --amp-measured a.csv", "two files"),
+        ("--sync real --noise-file n.dat", "end it with .cf32"),
     ] {
         assert_failed(&gam(folder.path(), &format!("ber --snr 3 {options}")), 2, words);
     }
