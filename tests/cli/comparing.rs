@@ -110,9 +110,10 @@ fn one_rayleigh_block_fails_as_often_as_it_is_below_the_threshold() {
 
 #[test]
 fn gray_qpsk_in_rayleigh_fading_has_the_textbook_s_bit_error_rate() {
-    let run = "ber --design qam:4 --fec none --labels gray --frame short --fading symbol --ebn0 10 \
+    let run = "ber --design qam:4 --fec none --labels gray --frame short --fading symbol --snr 10 \
         --air 2 --spread off --frames 100";
-    let exact = 0.5 * (1.0 - (10.0_f64 / 11.0).sqrt());
+    // Each bit has half of the symbol's energy.
+    let exact = 0.5 * (1.0 - (5.0_f64 / 6.0).sqrt());
     let row = &json(folder_with(0).path(), run)[0];
     assert!((number(&row["ber"]) / exact - 1.0).abs() < 0.05, "{row}");
 }
