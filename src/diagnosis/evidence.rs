@@ -26,6 +26,7 @@ const FLOOR_END: f64 = 1.5;
 const CLICK: f64 = 6.0;
 /// The lags, in symbols, at which an echo stands clear of the pulse and of the next frame's head.
 const ECHO_LAGS: std::ops::Range<f64> = 8.0..1000.0;
+const LONGEST_BLOCK: usize = 1 << 17;
 
 pub struct Evidence {
     pub noise: f64,
@@ -168,15 +169,21 @@ fn late_echo(samples: &[Complex32], clicked: &[&Segment], sps: f64, share: f64) 
         samples[segment.start..][..segment.samples.len()].fill(Complex32::ZERO);
     }
     let kept = heard(&samples) as f64 / before as f64;
-    let len = samples.len().next_power_of_two();
+    // Blocks of many times the longest lag lose little at their ends, and need little memory.
+    let len = samples.len().min((16.0 * ECHO_LAGS.end * sps) as usize).next_power_of_two();
+    let len = len.min(LONGEST_BLOCK);
     let mut forward = Fft::forward(len);
+    let mut powers = vec![0.0; len];
+    for block in samples.chunks(len) {
+        let padded = block.iter().copied().chain(std::iter::repeat(Complex32::ZERO)).take(len);
+        for (power, bin) in powers.iter_mut().zip(forward.of(padded)) {
+            *power += bin.norm_sqr() / len as f32;
+        }
+    }
     let mut inverse = Fft::inverse(len);
-    let powers = forward
-        .of(samples.iter().copied())
-        .iter()
-        .map(|x| Complex32::from(x.norm_sqr() / len as f32));
-    let correlation = inverse.of(powers);
-    let size = |lag: usize| f64::from(correlation[lag].norm() / correlation[0].re) / kept;
+    let correlation = inverse.of(powers.into_iter().map(Complex32::from));
+    let overlap = |lag: usize| kept * (1.0 - lag as f64 / len as f64);
+    let size = |lag: usize| f64::from(correlation[lag].norm() / correlation[0].re) / overlap(lag);
     let lags = (ECHO_LAGS.start * sps) as usize..((ECHO_LAGS.end * sps) as usize).min(len / 4);
     let lag = lags.clone().max_by(|&a, &b| size(a).total_cmp(&size(b)))?;
     let peak = (size(lag) / share).min(0.5);
