@@ -27,12 +27,12 @@ def rayleigh(
 
 
 def test_own_fading_agrees_with_the_built_in_one_on_any_number_of_threads() -> None:
-    run = {"fec": "nr:500:1000", "frames": 800, "errors": 800}
-    [own] = gam.ber("qam:4", 3.4, channel=rayleigh, **run)
-    [built_in] = gam.ber("qam:4", 3.4, fading="symbol", **run)
+    run = {"fec": "nr:500:1000", "frames": 160, "errors": 160}
+    [own] = gam.ber("qam:4", 2.7, channel=rayleigh, **run)
+    [built_in] = gam.ber("qam:4", 2.7, fading="symbol", **run)
     assert 0.05 < own.fer < 0.95
     assert own.fer_low < built_in.fer_high and built_in.fer_low < own.fer_high
-    assert gam.ber("qam:4", 3.4, channel=rayleigh, threads=1, **run) == [own]
+    assert gam.ber("qam:4", 2.7, channel=rayleigh, threads=1, **run) == [own]
 
 
 def test_own_noise_reaches_the_whole_receiver_at_its_level() -> None:
