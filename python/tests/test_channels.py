@@ -57,7 +57,7 @@ def test_a_faulty_channel_function_is_reported(tmp_path: Path) -> None:
 
 def test_known_gains_save_a_frame_and_a_lost_one_still_gives_bytes() -> None:
     rng = np.random.default_rng(1)
-    codec = gam.Codec("disc-1", frame="short")
+    codec = gam.Codec("pb-1", frame="short")
     data = rng.bytes(codec.data_bytes)
     gains = gaussian(codec.symbols, rng)
     gains[::50] = 0
