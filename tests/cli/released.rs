@@ -44,6 +44,9 @@ fn recordings_of_air_format_2_decode() {
         "air-v2-design-coded.cs8 --design design-v1.toml",
         // It has a call sign, and lacks a frame that repair packets replace.
         "air-v2-repaired.cs8",
+        // The four weakest rings in turn, and the fifth with a roll-off that is not given.
+        "air-v2-rings.cs8",
+        "air-v2-ring-1-narrow.cs8",
     ] {
         let output = gam(fixtures(), &format!("rx {recording} -o -"));
         assert!(output.status.success() && output.stdout == sent, "{recording}");

@@ -7,7 +7,7 @@ use super::packet;
 use crate::tunnel::Access;
 use crate::tunnel::acknowledgement::{Acknowledgement, Extension};
 use crate::tunnel::envelope::{Envelope, Step};
-use crate::tunnel::message::Message;
+use crate::tunnel::message::{Message, Segment};
 use crate::tunnel::reassembly::Reassembly;
 use crate::tunnel::session::{Heard, Session};
 
@@ -82,6 +82,18 @@ fn protocol_1_has_the_bytes_of_release_469c00b() {
             assert_eq!(Message::parse(&last), Some(expected));
         }
     }
+}
+
+#[test]
+fn the_offer_of_the_rings_keeps_its_bytes_and_is_no_packet_to_an_end_that_does_not_know_it() {
+    let offer = Message { reads_rings: true, ..Message::default() };
+    let bytes = [&[0; 30][..], &[0, 0, 0xFF, 0xFE, 0, 2, 0, 1]].concat();
+    assert_eq!((offer.to_bytes(), Message::parse(&bytes)), (bytes.clone(), Some(offer)));
+    let as_segment = Segment { sequence: 0, offset: 0xFFFE, is_last: false, bytes: &bytes[36..] };
+    let packet = Segment { sequence: 0, offset: 0, is_last: true, bytes: b"ping" };
+    let mut delivered = Vec::new();
+    Reassembly::default().accept(0, &[as_segment, packet], &mut delivered);
+    assert_eq!(delivered, [b"ping"]);
 }
 
 #[test]
