@@ -4,7 +4,7 @@
 //! refuses it, [one list](super::joint_list) runs through all levels.
 
 use super::coset::Coset;
-use super::joint_list::JointList;
+use super::joint_list::{JointList, Span};
 use super::slicer::Slicer;
 use super::{Codec, Scheme};
 use crate::bits::Bits;
@@ -17,8 +17,8 @@ use crate::simd::vectorised;
 const SEAL_TRIALS: usize = 32;
 /// The trials for a list that a longer one follows.
 const EARLY_TRIALS: usize = 7;
-/// The longest list that mends one level of the joint scheme, before one runs through all.
-pub const JOINT_LEVEL_LIST: usize = 8;
+/// In the joint scheme, a longer list than this is wasted on one level alone.
+const JOINT_LEVEL_LIST: usize = 8;
 /// A level's word is doubted if it is this much less likely than its checks account for, in nats.
 const DOUBT: f32 = 4.0;
 
@@ -166,14 +166,20 @@ impl Decoder {
         list: usize,
         decoding: &mut Decoding,
     ) {
+        // A word is trusted once the level above it has passed too, and level 0 by its own check.
+        let mut trusted = Decoding::new(codec);
         while !decoding.is_complete(codec) && decoding.passed {
-            // Without a list to mend a level, doubt only ends a lost frame sooner.
             let level = decoding.levels_done;
+            let before = (list > 1 && level > 0).then(|| decoding.clone());
+            // Without a list to follow, doubt only ends a lost frame sooner.
             let doubts = match list {
                 1 => level == 0 && !self.polar.expects_strong_signal,
                 _ => codec.first_clean_level().is_none_or(|clean| level < clean),
             };
-            self.step(codec, symbols, list.min(JOINT_LEVEL_LIST), doubts, decoding);
+            self.step(codec, symbols, 1, doubts, decoding);
+            if let Some(before) = before.filter(|_| level == 1 || doubts && decoding.passed) {
+                trusted = before;
+            }
         }
         // Without a code there is nothing to correct, and the errors are to be seen as they are.
         if decoding.passed || codec.levels.iter().all(|level| level.code.is_none()) {
@@ -182,11 +188,29 @@ impl Decoder {
         // Two trials of the seal are reserved: the one that SC has used, and the caller's check of
         // the path that is returned after a failure.
         let mut trials = SEAL_TRIALS - 2;
-        for size in polar::list_sizes(list) {
-            let mut paths = self.joint.decode(codec, symbols, size, &mut self.polar);
-            let allowed = if size < list { EARLY_TRIALS.min(trials) } else { trials };
+        for beam in polar::beams(list) {
+            // The last list takes nothing on trust. An earlier one leaves the clean levels to SC.
+            let is_last = beam.size == list;
+            let all = codec.levels.len();
+            let span = match is_last {
+                true => Span { start: Decoding::new(codec), levels: all },
+                false => Span {
+                    start: trusted.clone(),
+                    levels: codec.surely_clean_level().unwrap_or(all),
+                },
+            };
+            let mut paths = self.joint.decode(codec, symbols, span, beam, &mut self.polar);
+            let allowed = if is_last { trials } else { EARLY_TRIALS.min(trials) };
             trials -= allowed;
-            let is_right = |path: &mut Decoding| path.is_complete(codec) && path.check_seal(codec);
+            let is_right = |path: &mut Decoding| {
+                if path.is_complete(codec) {
+                    return path.check_seal(codec);
+                }
+                while path.passed && !path.is_complete(codec) {
+                    self.step(codec, symbols, 1, false, path);
+                }
+                path.passed
+            };
             let found = paths.iter_mut().take(allowed).position(is_right);
             *decoding = paths.swap_remove(found.unwrap_or(0));
             decoding.passed = found.is_some();
@@ -242,6 +266,8 @@ impl Decoder {
         }
         let word = guess.unwrap_or_else(|| {
             codec.demapper(index).llrs(symbols, &decoding.labels, self.polar.llrs(codec.symbols));
+            let list =
+                if codec.scheme == Scheme::Joint { list.min(JOINT_LEVEL_LIST) } else { list };
             self.likeliest(&coset, list, tests_likelihood, decoding)
         });
         decoding.push(codec, &coset, &word);

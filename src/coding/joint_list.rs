@@ -12,13 +12,22 @@
 use super::coset::Coset;
 use super::{Codec, Decoding};
 use crate::dsp::Planar;
-use crate::polar::{self, HOPELESS, Surprisal};
+use crate::polar::{self, Beam, HOPELESS, Positions, Surprisal};
 use crate::simd::{Aligned, vectorised};
 
 /// Working memory.
 #[derive(Default)]
 pub struct JointList {
     llrs: Aligned<f32>,
+    /// For a level without a code.
+    uncoded: Option<polar::Code>,
+}
+
+/// The levels that a list runs through.
+pub struct Span {
+    pub start: Decoding,
+    /// How many are done at its end.
+    pub levels: usize,
 }
 
 struct Path {
@@ -28,18 +37,19 @@ struct Path {
 }
 
 impl JointList {
-    /// Up to `size` decodings, the likeliest first. If at some level none can be right, it is the
-    /// best one alone, as far as that level.
+    /// The decodings that continue `start` until `levels` are done, the likeliest first. If at some
+    /// level none can be right, it is the best one alone, as far as that level.
     pub fn decode(
         &mut self,
         codec: &Codec,
         symbols: &Planar,
-        size: usize,
+        Span { start, levels }: Span,
+        beam: Beam,
         polar: &mut polar::Decoder,
     ) -> Vec<Decoding> {
-        let mut paths = vec![Path { decoding: Decoding::new(codec), metric: 0.0 }];
-        while paths[0].decoding.passed && !paths[0].decoding.is_complete(codec) {
-            paths = self.next_level(codec, symbols, &paths, size, polar);
+        let mut paths = vec![Path { decoding: start, metric: 0.0 }];
+        while paths[0].decoding.passed && paths[0].decoding.levels_done < levels {
+            paths = self.next_level(codec, symbols, &paths, beam, polar);
         }
         paths.into_iter().map(|path| path.decoding).collect()
     }
@@ -49,7 +59,7 @@ impl JointList {
         codec: &Codec,
         symbols: &Planar,
         paths: &[Path],
-        size: usize,
+        beam: Beam,
         polar: &mut polar::Decoder,
     ) -> Vec<Path> {
         let index = paths[0].decoding.levels_done;
@@ -62,15 +72,11 @@ impl JointList {
             vectorised!(coset.leader.flip_signs(llrs));
         }
         let metrics: Vec<f32> = paths.iter().map(|path| path.metric).collect();
-        let uncoded;
-        let code = match &codec.levels[index].code {
-            Some(code) => code,
-            None => {
-                uncoded = polar::Code::with_frozen(len, 0, 0);
-                &uncoded
-            }
-        };
-        let survivors = polar.extend(code, llrs, &metrics, size);
+        self.uncoded.take_if(|code| code.count(Positions::Free) != len);
+        let code = (codec.levels[index].code.as_ref()).unwrap_or_else(|| {
+            self.uncoded.get_or_insert_with(|| polar::Code::with_frozen(len, 0, 0))
+        });
+        let survivors = polar.extend(code, llrs, &metrics, beam);
 
         let mut surprisals = vec![Surprisal::default(); paths.len()];
         let mut children = Vec::new();
@@ -101,7 +107,7 @@ impl JointList {
         children.sort_by(|a, b| a.metric.total_cmp(&b.metric));
         let least = children[0].metric;
         children.iter_mut().for_each(|child| child.metric -= least);
-        children.retain(|child| child.metric < HOPELESS);
+        children.retain(|child| child.metric < beam.width);
         children
     }
 }

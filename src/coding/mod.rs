@@ -65,7 +65,7 @@ use crate::polar::{self, Positions};
 use crate::shaping::Matcher;
 
 pub use bit_demapper::BitDemapper;
-pub(crate) use decoder::{Decoder, Decoding, Effort, JOINT_LEVEL_LIST, Shortcuts};
+pub(crate) use decoder::{Decoder, Decoding, Effort, Shortcuts};
 pub(crate) use denoiser::{Denoiser, Extrinsic, Score};
 pub(crate) use grid::{BATCH, Grid};
 pub(crate) use mixture::Mixture;

@@ -265,7 +265,7 @@ mod tests {
         assert!(shared.iter().map(Entry::name).eq(Mode::names()));
         assert_eq!(checksum_of(&ENTRIES, AirFormat::V1), 18_228_683_361_072_390_816);
         assert_eq!(checksum_of(shared, AirFormat::V2Spread), 16_668_010_353_303_040_372);
-        assert_eq!(checksum_of(rings, AirFormat::V2Spread), 1);
+        assert_eq!(checksum_of(rings, AirFormat::V2Spread), 13_566_915_102_957_371_902);
     }
 
     #[test]

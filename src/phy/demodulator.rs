@@ -6,9 +6,7 @@
 use super::effort::{Budget, HOPELESS_DB, LADDER, Rung, Tracking, hopeless_of_late_db};
 use super::hints::{Hints, Lesson};
 use super::{Monitor, Reception, RxSettings};
-use crate::coding::{
-    Codec, Decoder, Decoding, Denoiser, Effort, JOINT_LEVEL_LIST, Scheme, Shortcuts,
-};
+use crate::coding::{Codec, Decoder, Decoding, Denoiser, Effort, Shortcuts};
 use crate::dsp::Planar;
 use crate::frame::Pilots;
 use crate::sync::{Capture, FoundImpairments, Hypotheses, Recovery, Tools};
@@ -163,13 +161,18 @@ impl<'a> Attempt<'a> {
     }
 
     /// A rung that does without the spiral needs pilots, and a code that can tell when it has failed.
+    /// It would leave erasures unfilled, and so report less SINR than the link has.
     fn suits(&self, rung: &Rung) -> bool {
-        let can_do_without = self.has_pilots() && self.codec().is_checked();
-        let is_futile =
-            rung.has_lists && self.margin_db() < -self.hopeless_db && !self.is_impaired();
+        let has_erasures = Hypotheses::of(&self.frame.impairments).impulses;
+        let can_do_without = self.has_pilots() && self.codec().is_checked() && !has_erasures;
         self.margin_db() > rung.least_margin_db
             && (rung.tracking > Tracking::Pilots || can_do_without)
-            && !is_futile
+            && !(rung.has_lists && self.is_hopeless())
+    }
+
+    /// Whether the frame is too weak, and has no impairment whose removal could change that.
+    fn is_hopeless(&self) -> bool {
+        self.margin_db() < -self.hopeless_db && !self.is_impaired()
     }
 
     /// Iterates and decodes. It stops before any long list unless what was found `is_promising` by
@@ -186,19 +189,16 @@ impl<'a> Attempt<'a> {
         self.tracking = rung.tracking;
         let turns = match rung.tracking {
             Tracking::Spiral { .. } if !self.has_pilots() => 10,
+            Tracking::Spiral { .. } if !rung.seeks_all && self.is_hopeless() => 0,
             Tracking::Spiral { turns } if self.settings.uses_spiral => turns,
             _ => 0,
-        };
-        let level_list = |attempt: &Self| match codec.scheme() {
-            Scheme::PerLevel => attempt.list(rung),
-            Scheme::Joint => attempt.list(rung).min(JOINT_LEVEL_LIST),
         };
 
         let mut decoding = self.first_level.take().unwrap_or_else(|| Decoding::new(codec));
         if decoding.levels_done == 0 {
             self.refine(&decoding, turns);
             // Without a list, level 0 is cheap, and decoding it may bring more to light.
-            let list = if is_promising(&self.frame.impairments) { level_list(self) } else { 1 };
+            let list = if is_promising(&self.frame.impairments) { self.list(rung) } else { 1 };
             self.decoder.next_level(codec, self.frame.symbols(), list, &mut decoding);
             self.unaided = self.settings.keeps_samples.then(|| self.frame.symbols().clone());
         }
@@ -211,7 +211,7 @@ impl<'a> Attempt<'a> {
             if decoding.levels_done == Denoiser::MOST_KNOWN_LEVELS || !is_patient {
                 break;
             }
-            let list = level_list(self);
+            let list = self.list(rung);
             self.decoder.next_level(codec, self.frame.symbols(), list, &mut decoding);
         }
         if !is_promising(&self.frame.impairments) {

@@ -55,6 +55,8 @@ fn receive_first(pieces: &mut Pieces, settings: &RxSettings) -> Trial {
     let settings = RxSettings { list: 1, counts_bit_errors: false, ..settings.clone() };
     let Ok(mut receiver) = Receiver::new(&settings) else { return Trial::default() };
     let monitor = receiver.monitor().clone();
+    // The search for every impairment is slow, and says nothing of how the samples were read.
+    monitor.set_behind(true);
     let mut frames = Vec::new();
     while monitor.report().frames_found < TRIAL_FRAMES {
         let Some(piece) = pieces.next() else {

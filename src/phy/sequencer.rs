@@ -41,7 +41,7 @@ pub struct Job {
 enum State {
     /// With the frames that its hints still lack.
     Found {
-        capture: Capture,
+        capture: Box<Capture>,
         hints: Hints,
         teachers: Vec<Teacher>,
     },
@@ -61,7 +61,8 @@ impl Sequencer {
         }
         let due = (self.unlearnt.len() + 1).saturating_sub(lag);
         let teachers = self.unlearnt.iter().take(due).cloned().collect();
-        let state = Mutex::new(State::Found { capture, hints: self.hints, teachers });
+        let state =
+            Mutex::new(State::Found { capture: Box::new(capture), hints: self.hints, teachers });
         let job = Arc::new(Job { number, state, lesson: Arc::default() });
         self.unlearnt.push_back(Teacher { job: Arc::downgrade(&job), lesson: job.lesson.clone() });
         job
@@ -93,7 +94,7 @@ impl Job {
                     teacher.job.upgrade().inspect(|job| job.run(demodulator));
                     teacher.lesson.get().inspect(|lesson| hints.learn(lesson));
                 }
-                let (reception, lesson) = demodulator.process(capture, &hints);
+                let (reception, lesson) = demodulator.process(*capture, &hints);
                 self.lesson.get_or_init(|| lesson);
                 State::Decoded(Box::new(reception))
             }

@@ -1,6 +1,6 @@
 //! Adaptive decoding: SC first, and ever longer lists only while the caller's check refuses.
 
-use super::scl::Survivor;
+use super::scl::{Beam, Survivor};
 use super::{Code, MAX_LIST, kernels, sc, scl};
 use crate::bits::Bits;
 use crate::simd::vectorised;
@@ -21,11 +21,18 @@ pub struct Decoder {
     scl: scl::Memory,
 }
 
-/// The lists to try after SC, up to `longest`. A short one mends most words at a fraction of the cost.
-pub fn list_sizes(longest: usize) -> impl Iterator<Item = usize> {
+/// A path this much less likely than the best, in nats, hardly ever recovers.
+pub const HOPELESS: f32 = 16.0;
+/// Most words that a list mends are never further behind than this, and few rivals are so near.
+const NEAR: f32 = 8.5;
+
+/// The lists to try after SC, up to `longest`. A short and narrow one mends most words at a fraction
+/// of the cost.
+pub fn beams(longest: usize) -> impl Iterator<Item = Beam> {
     let longest = longest.min(MAX_LIST);
     let next = move |&size: &usize| (size < longest).then(|| (4 * size).max(8).min(longest));
-    std::iter::successors(Some(1), next).skip(1)
+    let beam = move |size| Beam { size, width: if size < longest { NEAR } else { HOPELESS } };
+    std::iter::successors(Some(1), next).skip(1).map(beam)
 }
 
 /// −ln of the probabilities of words, given one set of LLRs for their bits.
@@ -76,8 +83,8 @@ impl Decoder {
         if check(&word, llrs) {
             return passed(word);
         }
-        for size in list_sizes(list) {
-            let mut survivors = run_list(&mut self.scl, code, llrs, &[0.0], size);
+        for beam in beams(list) {
+            let mut survivors = run_list(&mut self.scl, code, llrs, &[0.0], beam);
             if let Some(found) = survivors.iter().position(|survivor| check(&survivor.word, llrs)) {
                 return passed(survivors.swap_remove(found).word);
             }
@@ -92,9 +99,9 @@ impl Decoder {
         code: &Code,
         llrs: &[f32],
         metrics: &[f32],
-        size: usize,
+        beam: Beam,
     ) -> Vec<Survivor> {
-        run_list(&mut self.scl, code, llrs, metrics, size)
+        run_list(&mut self.scl, code, llrs, metrics, beam)
     }
 }
 
@@ -104,7 +111,7 @@ fn run_list(
     code: &Code,
     llrs: &[f32],
     metrics: &[f32],
-    size: usize,
+    beam: Beam,
 ) -> Vec<Survivor> {
-    vectorised!(memory.decode(code, llrs, metrics, size))
+    vectorised!(memory.decode(code, llrs, metrics, beam))
 }

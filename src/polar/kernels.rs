@@ -89,15 +89,20 @@ pub fn xor(output: &mut [u32], a: &[u32], b: &[u32]) {
     map(output, (a, b, a), |a, b, _| a ^ b);
 }
 
+#[inline(always)]
+pub fn copy(output: &mut [u32], word: &[u32]) {
+    map(output, (word, word, word), |a, _, _| a);
+}
+
 /// XORs the second half of a word into its first.
 #[inline(always)]
 pub fn combine(word: &mut [u32]) {
     let (first, second) = word.split_at_mut(word.len() / 2);
     if first.len() <= 32 {
-        let mut copy = [0; 32];
-        let copy = &mut copy[..first.len()];
-        xor(copy, first, second);
-        map(first, (copy, copy, copy), |a, _, _| a);
+        let mut sum = [0; 32];
+        let sum = &mut sum[..first.len()];
+        xor(sum, first, second);
+        copy(first, sum);
     } else {
         first.iter_mut().zip(second).for_each(|(a, b)| *a ^= *b);
     }

@@ -40,8 +40,8 @@ use crate::error::require;
 use crate::simd::vectorised;
 use selection::Selection;
 
-pub(crate) use decoder::{Decoder, Surprisal, list_sizes};
-pub(crate) use scl::HOPELESS;
+pub(crate) use decoder::{Decoder, HOPELESS, Surprisal, beams};
+pub(crate) use scl::Beam;
 
 /// The longest list.
 pub const MAX_LIST: usize = 128;
@@ -160,7 +160,8 @@ impl Code {
             self.extract(Positions::Free, &survivor.word, &mut data);
             data.iter().collect()
         };
-        Ok(Decoder::default().extend(self, &llrs, &[0.0], list).into_iter().map(data).collect())
+        let beam = Beam { size: list, width: HOPELESS };
+        Ok(Decoder::default().extend(self, &llrs, &[0.0], beam).into_iter().map(data).collect())
     }
 
     /// Freezes the `frozen_len` least reliable positions for a channel of the given

@@ -17,8 +17,6 @@ use super::program::{Kind, Op};
 use crate::bits::Bits;
 use crate::simd::{self, Aligned, max};
 
-/// A path this much less likely than the best, in nats, hardly ever recovers.
-pub const HOPELESS: f32 = 16.0;
 const WEAKEST: usize = 4;
 const STAGES: usize = 18;
 
@@ -36,6 +34,15 @@ struct Fork {
     parent: u8,
     /// A mask over the parent's weakest bits, or a repetition's value.
     flips: u8,
+}
+
+/// Which paths a list keeps.
+#[derive(Clone, Copy)]
+pub struct Beam {
+    /// The most.
+    pub size: usize,
+    /// None is this much less likely than the best, in nats.
+    pub width: f32,
 }
 
 /// A codeword that the list ended with.
@@ -62,6 +69,7 @@ pub struct Memory {
 /// One decoding. Nodes of length n lie at `size`·n.., slot after slot.
 struct List<'a> {
     size: usize,
+    width: f32,
     channel: Channel<'a>,
     llrs: &'a mut [f32],
     /// The words of left children, and at last of the root.
@@ -82,7 +90,7 @@ impl Memory {
         code: &Code,
         channel: &[f32],
         metrics: &[f32],
-        size: usize,
+        Beam { size, width }: Beam,
     ) -> Vec<Survivor> {
         let root = code.len.ilog2() as usize;
         let start = |(origin, &metric): (usize, &f32)| {
@@ -92,6 +100,7 @@ impl Memory {
         };
         let mut list = List {
             size,
+            width,
             channel: Channel { llrs: channel, stage: root as u8 },
             llrs: self.llrs.take(size * code.len),
             left_words: self.left_words.take(2 * size * code.len),
@@ -174,7 +183,7 @@ impl List<'_> {
             let right = &rights[(self.size + slot) * half..][..half];
             let (first, second) = outputs[slot * len..][..len].split_at_mut(half);
             kernels::xor(first, left, right);
-            second.copy_from_slice(right);
+            kernels::copy(second, right);
             if !is_right {
                 path.left_slot[stage] = slot as u8;
             }
@@ -199,7 +208,7 @@ impl List<'_> {
             }
             let checked = op.kind == Kind::ParityCheck;
             let odd = kernels::is_odd(llrs);
-            let reach = if checked && odd { f32::INFINITY } else { HOPELESS - path.metric };
+            let reach = if checked && odd { f32::INFINITY } else { self.width - path.metric };
             let least = kernels::least_magnitude(llrs);
             let base = path.metric
                 + if least < 3.0 { simd::sum(llrs, |x| correction(x.abs())) } else { 0.0 };
@@ -207,16 +216,17 @@ impl List<'_> {
                 offer(base, 0);
                 continue;
             }
-            let sizes = find_weakest(llrs, &mut self.weakest[slot]);
+            let most = self.width - path.metric + least;
+            let sizes = find_weakest(llrs, most, &mut self.weakest[slot]);
+            let weak = sizes.iter().filter(|size| size.is_finite()).count().max(1);
             let mut metrics = [base; 1 << WEAKEST];
-            for flips in 0..1usize << WEAKEST {
+            for flips in 0..1usize << weak {
                 if flips > 0 {
                     metrics[flips] =
                         metrics[flips & (flips - 1)] + sizes[flips.trailing_zeros() as usize];
                 }
                 let allowed = !checked || (flips.count_ones() % 2 == 1) == odd;
-                if allowed && (flips <= 1 || metrics[flips] - base < HOPELESS - path.metric + least)
-                {
+                if allowed && (flips <= 1 || metrics[flips] - base < most) {
                     offer(metrics[flips], flips as u8);
                 }
             }
@@ -228,7 +238,7 @@ impl List<'_> {
     fn select(&mut self) {
         let best = self.forks.iter().fold(f32::INFINITY, |best, fork| simd::min(best, fork.metric));
         let fallback = Fork { metric: best, ..self.forks[0] };
-        self.forks.retain(|fork| fork.metric < best + HOPELESS);
+        self.forks.retain(|fork| fork.metric < best + self.width);
         if self.forks.is_empty() {
             self.forks.push(fallback);
         } else if self.forks.len() > self.size {
@@ -270,14 +280,22 @@ impl List<'_> {
     }
 }
 
-/// The smallest magnitudes, rising, with their positions.
+/// The smallest magnitudes up to `most`, rising, with their positions. Infinity fills the rest.
 #[inline(always)]
-fn find_weakest(llrs: &[f32], positions: &mut [u32; WEAKEST]) -> [f32; WEAKEST] {
+fn find_weakest(llrs: &[f32], most: f32, positions: &mut [u32; WEAKEST]) -> [f32; WEAKEST] {
     let mut keys = [u64::from(f32::INFINITY.to_bits()) << 32; WEAKEST];
-    for (at, llr) in llrs.iter().enumerate() {
-        let mut key = u64::from(llr.to_bits() & !SIGN) << 32 | at as u64;
-        for kept in &mut keys {
-            (*kept, key) = (key.min(*kept), key.max(*kept));
+    for (first, llrs) in (0..).step_by(32).zip(llrs.chunks(32)) {
+        let mut weak = 0u32;
+        for (i, llr) in llrs.iter().enumerate() {
+            weak |= u32::from(llr.abs() <= most) << i;
+        }
+        while weak != 0 {
+            let at = weak.trailing_zeros() as usize;
+            weak &= weak - 1;
+            let mut key = u64::from(llrs[at].to_bits() & !SIGN) << 32 | (first + at as u64);
+            for kept in &mut keys {
+                (*kept, key) = (key.min(*kept), key.max(*kept));
+            }
         }
     }
     *positions = keys.map(|key| key as u32);

@@ -109,7 +109,12 @@ fn a_list_from_several_paths_continues_the_one_whose_llrs_hold_a_codeword() {
         let mut rng = noise::seeded(seed, 1);
         let mut llrs: Vec<f32> = (0..3 * 256).map(|_| 6.0 * noise::gaussian(&mut rng).re).collect();
         let sent = send(&code, 6.0, seed, &mut llrs[256..512]);
-        let best = &Decoder::default().extend(&code, &llrs, &[0.0, 3.0, 1.0], 8)[0];
+        let best = &Decoder::default().extend(
+            &code,
+            &llrs,
+            &[0.0, 3.0, 1.0],
+            Beam { size: 8, width: HOPELESS },
+        )[0];
         assert_eq!((best.origin, &best.word), (1, &sent));
         let exact = |(llr, bit): (&f32, bool)| (if bit { *llr } else { -llr }).exp().ln_1p();
         let exact: f32 = llrs[256..].iter().zip(sent.iter()).map(exact).sum();

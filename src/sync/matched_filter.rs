@@ -163,7 +163,7 @@ mod tests {
     #[test]
     fn it_gives_back_the_symbols_through_any_delay_clock_cfo_and_inversion() {
         for (rolloff, inverted) in [(0.05, false), (0.25, true), (0.5, false)] {
-            let clock = SymbolClock { start: 100.37, step: 2.0002 };
+            let clock = SymbolClock { start: 200.37, step: 2.0002 };
             let signal = Signal { rolloff, clock, cfo: 0.08, ..Signal::gaussian(2000, 1) };
             let mut samples = signal.samples();
             samples.iter_mut().filter(|_| inverted).for_each(|x| x.im = -x.im);

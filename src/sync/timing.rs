@@ -162,7 +162,7 @@ impl TimingEstimator {
     /// Where the segments begin: on even samples, and unevenly spaced, so that no wrong clock fits.
     fn places(&self, frame: &Expected) -> Vec<usize> {
         let room = 2 * frame.symbols - SEGMENT;
-        let is_easy = frame.threshold_db > 8.0
+        let is_easy = frame.threshold_db > 5.0
             && self.weights.len() >= SEGMENT / 8
             && frame.symbols < 1000 * FEW_SEGMENTS;
         let many = MANY_SEGMENTS << usize::from(self.weights.len() < NARROW_BINS);

@@ -274,7 +274,7 @@ fn drift_and_fading_are_named() {
 fn any_number_of_threads_loses_the_same_frames() {
     let bench = Bench::new();
     text(bench.here(), "tx in --air 2 --frame short -o clean.cf32");
-    text(bench.here(), "channel clean.cf32 --snr 15 --echo 3:-8:0:2e-4 --impulses 24:2k -o a.cf32");
+    text(bench.here(), "channel clean.cf32 --snr 14 --echo 3:-8:0:2e-4 --impulses 24:2k -o a.cf32");
     let heard = |threads| gam(bench.here(), &format!("rx a.cf32 --threads {threads} -o -")).stdout;
     let alone = heard(1);
     assert!((1..BYTES).contains(&alone.len()), "{}", alone.len());

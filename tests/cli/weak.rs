@@ -9,7 +9,7 @@ fn every_ring_arrives_a_decibel_above_its_threshold_through_hackrfs_far_off_cent
     let folder = folder_with(700);
     let here = folder.path();
     for mode in json(here, "modes --air 2 --frame medium").as_array().unwrap() {
-        let name = mode["name"].as_str().unwrap();
+        let name = mode["mode"].as_str().unwrap();
         if !name.starts_with("ring") {
             continue;
         }

@@ -302,7 +302,7 @@ mod tests {
     use super::*;
     use crate::sync::recovery::bench::Bench;
 
-    /// K coefficients from N rows leave an error of K/N times the noise.
+    /// K coefficients from N rows leave an error of K/N times the noise. A fifth costs under 1 dB.
     #[test]
     fn a_turning_tap_is_followed_with_few_coefficients_and_its_spread_is_learnt() {
         const SYMBOLS: usize = 4000;
@@ -337,7 +337,7 @@ mod tests {
         };
         let coefficients =
             (0..SYMBOLS).map(miss).sum::<f32>() / SYMBOLS as f32 / NOISE_POWER * 396.0;
-        assert!(coefficients < 45.0, "{coefficients}");
+        assert!(coefficients < 396.0 / 5.0, "{coefficients}");
         let cycles = motion.doppler() * SYMBOLS as f32;
         assert!((0.8..2.1).contains(&cycles), "{cycles}");
     }

@@ -1,8 +1,8 @@
 //! Which mode carries the frames that must arrive, so that a link survives a fall to −7 dB.
 //!
 //! While reports come, they say when the basic mode no longer passes. When they stop, every second
-//! try is a probe in the strongest ring, and the far end answers a probe in kind. The timers
-//! stretch with the frames in steady use, but not with the probes: an outage is more often just that.
+//! try is a probe in the strongest ring, and the far end answers a probe in kind. Timeouts allow
+//! for a probe, but only the frames in steady use stretch the periods, so that an outage ends soon.
 
 use std::time::{Duration, Instant};
 
@@ -68,9 +68,9 @@ impl Endpoint {
 
     /// Fits the timers to the frames in use. The answer to a burst may come in the burst's `mode`.
     pub(super) fn retime(&mut self, mode: &Mode) {
-        let shortest =
-            self.air_time(self.steady_mode()).max(self.peer.ring_time.unwrap_or_default());
-        let longest = self.air_time(self.adaptation.longest()).max(shortest);
+        let shortest = self.air_time(self.steady_mode());
+        let heard = self.peer.ring_time.unwrap_or_default();
+        let longest = self.air_time(self.adaptation.longest()).max(shortest).max(heard);
         self.timing.frames = FrameTimes { shortest, longest };
         let longest = longest.max(self.air_time(mode));
         self.turns.iter_mut().for_each(|turns| turns.frames = FrameTimes { shortest, longest });

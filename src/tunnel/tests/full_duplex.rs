@@ -324,7 +324,7 @@ fn an_end_that_hears_itself_does_not_link_with_itself() {
     for access in [key("1"), Access::Open] {
         let mut pair = Pair::new([&access; 2]);
         for _ in 0..50 {
-            pair.now += Duration::from_millis(100);
+            pair.now += Duration::from_millis(150);
             pair.send(0, vec![1]);
             while let Some(frame) = pair.ends[0].endpoint.next_frame(pair.now).unwrap() {
                 pair.hear(0, &frame, 30.0);
