@@ -72,14 +72,16 @@ pub mod shaping;
 pub mod survey;
 pub mod sync;
 
-#[cfg(feature = "host")]
+#[cfg(any(feature = "host", feature = "web"))]
 mod demo;
 #[cfg(feature = "host")]
 mod host;
-#[cfg(feature = "host")]
+#[cfg(any(feature = "host", feature = "web"))]
 mod instruments;
 #[cfg(feature = "host")]
 mod os;
+#[cfg(feature = "web")]
+mod web;
 
 #[cfg(feature = "host")]
 pub mod blocks;

@@ -92,8 +92,17 @@ const RULES: &[Rule] = &[
         commands: &["tx"],
         options: &["sample_rate", "symbol_rate"],
         holds: |typed| {
-            let related =
-                ["sample_rate", "symbol_rate", "sps", "shift", "callsign", "udp", "repair_window"];
+            let related = [
+                "sample_rate",
+                "symbol_rate",
+                "sps",
+                "shift",
+                "callsign",
+                "udp",
+                "repair_window",
+                "sound",
+                "real",
+            ];
             typed.writes_bare_samples("format")
                 && related.iter().filter(|id| typed.has(id)).count() == 1
         },

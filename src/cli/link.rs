@@ -249,7 +249,7 @@ impl Args {
                 .as_ref()
                 .filter(|_| report.callsign_heard != shown.callsign_heard)
             {
-                tracing::info!("the far end identifies as {callsign}");
+                tracing::info!("a station identifies as {callsign}");
             }
             status.show(|| match report.up {
                 true => format!(

@@ -34,6 +34,7 @@ mod scheme;
 mod ser;
 mod sheet;
 mod signals;
+mod sound;
 mod status;
 mod survey;
 mod sweep;

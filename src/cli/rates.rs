@@ -5,7 +5,7 @@ use crate::Result;
 use crate::error::require;
 use crate::frame::Waveform;
 pub use crate::host::Rates;
-use crate::host::{Assumption, RateOptions};
+use crate::host::{Assumption, RateOptions, SoundBand};
 use crate::iq::Info;
 use crate::radio::Settings;
 
@@ -72,6 +72,18 @@ impl Args {
             frequency_hz,
             shift_hz: self.shift,
             rolloff: self.rolloff,
+        }
+    }
+
+    /// These options as they stand for writing one real channel.
+    pub fn for_sound(&self, band: Option<SoundBand>) -> Self {
+        let options = self.options(None).for_sound(band, None);
+        Self {
+            sps: self.sps,
+            sample_rate: options.sample_rate_hz,
+            symbol_rate: options.symbol_rate_hz,
+            shift: options.shift_hz,
+            rolloff: options.rolloff,
         }
     }
 

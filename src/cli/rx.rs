@@ -17,7 +17,7 @@ use super::{destination, payload, scheme};
 use crate::blocks::rate_search::LookedAhead;
 use crate::blocks::{self, Control, Source};
 use crate::host::{RateQuery, SoftWriter};
-use crate::iq::{ArrayWriter, Format, Paths, Reader, Writer};
+use crate::iq::{ArrayWriter, Format, Paths, Reader, Reading, Writer};
 use crate::phy::{Monitor, Reception, RxSettings};
 use crate::{Result, graph, radio};
 
@@ -40,7 +40,7 @@ pub struct Args {
     #[arg(long, value_name = "TYPE", conflicts_with = "device")]
     format: Option<Format>,
     /// Line up I and Q, where Q is this many samples late; negative if I is
-    #[arg(long, value_name = "SAMPLES", allow_hyphen_values = true, conflicts_with = "device")]
+    #[arg(long, value_name = "SAMPLES", allow_hyphen_values = true, conflicts_with_all = ["device", "real", "sound"])]
     iq_skew: Option<i8>,
     /// Which channel of a recording that has several
     #[arg(long, value_name = "N", default_value_t = 0, conflicts_with = "device")]
@@ -90,6 +90,8 @@ pub struct Args {
     threads: Option<usize>,
     #[command(flatten)]
     rates: super::rates::Args,
+    #[command(flatten)]
+    sound: super::sound::Args,
     #[command(flatten)]
     radio: super::radio::Args,
     #[command(flatten)]
@@ -176,7 +178,9 @@ impl Args {
     }
 
     fn open(&self) -> Result<Reader> {
-        Reader::open_consecutive(&self.input, self.format, self.channel)
+        let is_real = self.sound.is_real();
+        let reading = Reading { format: self.format, channel: self.channel, is_real };
+        Reader::open_as(&self.input, reading)?.real_if_both_tracks_are_one()
     }
 
     fn check_paths(&self, reader: Option<&Reader>) -> Result<()> {
@@ -258,7 +262,13 @@ impl Args {
                 None => source,
             }
         };
-        let options = self.rates.options(self.radio.freq);
+        let mut options = self.rates.options(self.radio.freq);
+        let is_real = reader.is_real();
+        if is_real {
+            options = options.for_sound(self.sound.band(), reader.info().sample_rate_hz);
+            // A real signal lies on both sides of zero alike.
+            options.shift_hz = options.shift_hz.map(f64::abs);
+        }
         let query = RateQuery { options, known: *reader.info(), is_forced: self.rates.is_auto() };
         let is_file = reader.is_seekable();
         let LookedAhead { mut source, found, has_skipped } = match query.search(settings) {
@@ -269,6 +279,9 @@ impl Args {
             source = play(self.open()?);
         }
         let rates = query.conclude(found, settings)?;
+        if is_real && found.is_none() {
+            rates.place_real(settings)?;
+        }
         match found {
             Some(found) => tracing::info!("measured {} samples a symbol", found.sps),
             None => announce(&rates),

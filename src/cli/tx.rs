@@ -32,9 +32,11 @@ const RECORDED_PATTERN_FRAMES: u64 = 256;
   gam tx photo.jpg --mode pb-5 -o photo.sigmf-meta
   gam tx photo.jpg --device driver=hackrf --freq 915M --air 2 --redundancy 15%
   tar c docs | gam tx - -o - | gam rx - -o - | tar t
+  gam tx note.txt --sound room -o note.wav
   gam tx --udp 5000 --frame short --device driver=uhd --freq 915M")]
 #[command(group = clap::ArgGroup::new("payload").required(true).args(["file", "udp", "prbs"]))]
 #[command(group = clap::ArgGroup::new("to").required(true).args(["output", "device"]))]
+#[command(mut_args = super::sound::with_preset_default)]
 pub struct Args {
     /// The file to send, or - for standard input
     file: Option<PathBuf>,
@@ -88,11 +90,16 @@ pub struct Args {
     #[command(flatten)]
     rates: super::rates::Args,
     #[command(flatten)]
+    sound: super::sound::Args,
+    #[command(flatten)]
     radio: super::radio::Args,
 }
 
 impl Args {
-    pub fn run(self) -> Result<()> {
+    pub fn run(mut self) -> Result<()> {
+        if self.sound.is_real() {
+            self.rates = self.rates.for_sound(self.sound.band());
+        }
         let (mut settings, _) = self.scheme.settings()?;
         let radio = self.rates.for_radio(&self.radio)?;
         let has_default = settings.mode.air().descriptor().has_backoff_by_default;
@@ -217,6 +224,7 @@ impl Args {
     }
 
     fn writer(&self, rates: &Rates) -> Result<Writer> {
+        self.sound.check_output(rates)?;
         let path = self.output.clone().unwrap_or_default();
         require!(
             path != *"-" || !std::io::stdout().is_terminal(),
@@ -231,7 +239,7 @@ impl Args {
                 hz / 1e6
             );
         }
-        Writer::create(&path, self.format, &rates.info)
+        Writer::create_as(&path, self.format, &rates.info, self.sound.is_real())
     }
 }
 

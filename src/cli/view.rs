@@ -43,7 +43,7 @@ impl View {
     pub fn new(server: Server, monitor: &Monitor, rates: &Rates, is_file: bool) -> Self {
         let symbol_rate = rates.info.symbol_rate_hz;
         let instruments = Instruments::of_receiver(monitor, rates.waveform.sps, symbol_rate);
-        let site = Site { instruments: instruments.clone(), demo: None };
+        let site = Site::of_receiver(instruments.clone());
         let url = server.serve(move |request| site.answer(request));
         // Standard output may carry the data, and --quiet must not hide the address.
         let _ = writeln!(std::io::stderr(), "{url}");

@@ -1,30 +1,30 @@
 //! Matches what a demo link receives with what it sent, and paints the picture.
 //!
 //! A receiver cannot count frames that it never finds, so the sender lists them here. Frames keep
-//! their order: an intact one condemns all before it, a failed one condemns the oldest, and a long
-//! silence condemns those that are overdue. Only verified bytes are painted, and a loss is black.
+//! their order: an intact one condemns all before it, a failed one condemns the oldest, and time
+//! condemns those that are overdue. Only verified bytes are painted, and a loss is black.
 
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::time::{Duration, Instant};
 
 use super::picture;
 use crate::frame::Room;
 
-/// Longer than any frame takes through the link.
-const OVERDUE: Duration = Duration::from_secs(1);
+/// Longer than a receiver holds a frame after its end.
+const OVERDUE_SYMBOLS: u64 = 20_000;
 
 struct Sent {
     /// Where the frame begins in the endless transfer, which repeats the picture.
     offset: u64,
     bytes: usize,
-    at: Instant,
+    /// The time in symbols at which it had been sent, once it has.
+    ended_at: Option<u64>,
 }
 
 pub struct Ledger {
     in_flight: VecDeque<Sent>,
     offset: u64,
-    heard_at: Instant,
+    now_symbols: u64,
     lost: u64,
     pub picture: Vec<u8>,
 }
@@ -39,7 +39,13 @@ impl Ledger {
     pub fn new() -> Self {
         let in_flight = VecDeque::new();
         let picture = vec![0; picture::BYTES];
-        Self { in_flight, offset: 0, heard_at: Instant::now(), lost: 0, picture }
+        Self { in_flight, offset: 0, now_symbols: 0, lost: 0, picture }
+    }
+
+    /// Starts a new transfer. What was on its way is neither lost nor received.
+    pub fn restart(&mut self) {
+        self.in_flight.clear();
+        self.offset = 0;
     }
 
     /// The next frame's part of the picture. It fills the packet exactly, so that the packets'
@@ -47,14 +53,13 @@ impl Ledger {
     pub fn send(&mut self, original: &[u8], room: Room) -> Vec<u8> {
         let offset = self.offset;
         let bytes = room.at(offset);
-        self.in_flight.push_back(Sent { offset, bytes, at: Instant::now() });
+        self.in_flight.push_back(Sent { offset, bytes, ended_at: None });
         self.offset += bytes as u64;
         places(offset, bytes).map(|at| original[at]).collect()
     }
 
     /// Takes a frame that was found, with its offset and bytes if it is intact.
     pub fn receive(&mut self, verified: Option<(u64, &[u8])>) {
-        self.heard_at = Instant::now();
         let Some((offset, bytes)) = verified else { return self.lose_oldest() };
         while self.in_flight.front().is_some_and(|sent| sent.offset < offset) {
             self.lose_oldest();
@@ -62,15 +67,21 @@ impl Ledger {
         if self.in_flight.front().is_some_and(|sent| sent.offset == offset) {
             self.in_flight.pop_front();
         } else {
-            // It was given up too soon, on a busy machine.
+            // It was given up too soon.
             self.lost = self.lost.saturating_sub(1);
         }
         places(offset, bytes.len()).zip(bytes).for_each(|(at, &byte)| self.picture[at] = byte);
     }
 
-    /// The frames lost so far.
-    pub fn settle(&mut self) -> u64 {
-        while self.in_flight.front().is_some_and(|s| s.at.max(self.heard_at).elapsed() > OVERDUE) {
+    /// Lets the latest frame's symbols pass on a channel with this delay, and returns the frames
+    /// lost so far.
+    pub fn settle(&mut self, symbols: u64, delay_symbols: f64) -> u64 {
+        self.now_symbols += symbols;
+        if let Some(latest) = self.in_flight.back_mut() {
+            latest.ended_at.get_or_insert(self.now_symbols);
+        }
+        let overdue = self.now_symbols.saturating_sub(OVERDUE_SYMBOLS + delay_symbols as u64);
+        while self.in_flight.front().and_then(|sent| sent.ended_at).is_some_and(|at| at < overdue) {
             self.lose_oldest();
         }
         self.lost
@@ -99,7 +110,7 @@ mod tests {
         ledger.receive(Some((0, &frames[0])));
         ledger.receive(None);
         ledger.receive(Some((6, &frames[3])));
-        assert_eq!(ledger.settle(), 2);
+        assert_eq!(ledger.settle(0, 0.0), 2);
         assert_eq!(ledger.picture[..9], [7, 7, 0, 0, 0, 0, 7, 7, 1]);
     }
 
@@ -126,7 +137,7 @@ mod tests {
                 });
                 assert!(ledger.in_flight.is_empty(), "change {change}");
             }
-            assert!(ledger.picture == original && ledger.settle() == 0, "change {change}");
+            assert!(ledger.picture == original && ledger.settle(0, 0.0) == 0, "change {change}");
         }
     }
 }

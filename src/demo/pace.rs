@@ -4,8 +4,6 @@ use std::time::{Duration, Instant};
 
 use crate::frame::{Mode, Pilots, layout};
 
-/// Fast enough to fill the instruments, and slow enough that no queue builds up.
-pub const SYMBOL_RATE: f64 = 200e3;
 /// Time lost beyond this is not made up, since a burst would fill the queues.
 const SLACK: Duration = Duration::from_millis(50);
 

@@ -106,7 +106,7 @@ fn one_channel(samples: &[Complex32]) -> Option<Finding> {
     ((1.0 - axis.norm()) / 2.0 < least).then(|| {
         Cause::OneChannel.because(format!(
             "{seen}, so half of the signal is missing; record two channels, as IQ or stereo and not \
-             mono, and check both cables"
+             mono, and check both cables; or, if it is sound, read it as one real channel"
         ))
     })
 }

@@ -4,6 +4,7 @@ pub(crate) mod crest;
 mod fft;
 pub(crate) mod fir;
 pub(crate) mod half_band;
+pub(crate) mod hilbert;
 mod interpolator;
 pub(crate) mod linear;
 mod mixer;

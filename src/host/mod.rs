@@ -8,6 +8,7 @@ pub(crate) mod pipes;
 mod rate_query;
 mod rates;
 mod soft_writer;
+mod sound;
 mod tuning;
 pub(crate) mod udp;
 
@@ -17,3 +18,4 @@ pub use payload::Payload;
 pub(crate) use rate_query::RateQuery;
 pub use rates::{Assumption, RateOptions, Rates};
 pub(crate) use soft_writer::SoftWriter;
+pub(crate) use sound::SoundBand;

@@ -34,6 +34,8 @@ pub struct Meter(Arc<Mutex<Counted>>);
 struct Counted {
     totals: Totals,
     mode: Option<Mode>,
+    /// Only the demo knows them.
+    symbols_sent: Option<u64>,
 }
 
 impl Meter {
@@ -58,8 +60,12 @@ impl Meter {
         lock(&self.0).totals.lost = frames;
     }
 
-    pub fn sends(&self, mode: &Mode) {
-        lock(&self.0).mode = Some(mode.clone());
+    pub fn sends(&self, mode: Option<&Mode>) {
+        lock(&self.0).mode = mode.cloned();
+    }
+
+    pub fn count_sent(&self, symbols: u64) {
+        *lock(&self.0).symbols_sent.get_or_insert(0) += symbols;
     }
 }
 
@@ -113,7 +119,7 @@ impl Trend {
 
     /// The counts with the latest reading.
     pub fn summary(&self) -> Value {
-        let Counted { totals, mode } = lock(&self.meter.0).clone();
+        let Counted { totals, mode, symbols_sent } = lock(&self.meter.0).clone();
         let mut summary = json!(self.history.back().copied().unwrap_or_default());
         summary["mode"] = json!(mode.as_ref().map(Mode::name));
         summary["frame"] = json!(mode.as_ref().map(Mode::length));
@@ -121,6 +127,7 @@ impl Trend {
         summary["threshold_db"] = json!(mode.as_ref().map(Mode::threshold_db));
         summary["frames_decoded"] = json!(totals.decoded);
         summary["frames_lost"] = json!(totals.lost);
+        summary["symbols_sent"] = json!(symbols_sent);
         summary
     }
 

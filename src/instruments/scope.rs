@@ -104,7 +104,7 @@ impl Scope {
     }
 
     /// Nats a symbol below the peak, for phases from −180° to 180°.
-    fn likelihood(&mut self) -> Option<Vec<f64>> {
+    pub fn likelihood(&mut self) -> Option<Vec<f64>> {
         // The estimator's table grows with Es/N0, and far above threshold it adds nothing.
         let threshold_db = self.mode.threshold_db();
         let snr_db = self.snr_db.clamp(threshold_db, threshold_db + 6.0);

@@ -66,7 +66,11 @@ impl Encoding {
 
     /// Converts as many samples as both slices hold.
     pub fn decode(self, bytes: &[u8], samples: &mut [Complex32]) {
-        let out = bytemuck::cast_slice_mut(samples);
+        self.decode_values(bytes, bytemuck::cast_slice_mut(samples));
+    }
+
+    /// The same for single values.
+    pub fn decode_values(self, bytes: &[u8], out: &mut [f32]) {
         match self.scalar {
             Scalar::F32 => self.map(bytes, out, f32::from_le_bytes),
             Scalar::F64 => self.map(bytes, out, |b| f64::from_le_bytes(b) as f32),
@@ -135,6 +139,17 @@ pub fn encode(scalar: Scalar, samples: &[Complex32], bytes: &mut Vec<u8>) -> usi
         return 0;
     }
     samples.iter().filter(|x| (x.re.abs() > 1.0) | (x.im.abs() > 1.0)).count()
+}
+
+/// The same for the samples' real parts alone.
+pub fn encode_real(scalar: Scalar, samples: &[Complex32], bytes: &mut Vec<u8>) -> usize {
+    encode(scalar, samples, bytes);
+    let size = scalar.bytes();
+    for i in 0..samples.len() {
+        bytes.copy_within(2 * i * size..(2 * i + 1) * size, i * size);
+    }
+    bytes.truncate(samples.len() * size);
+    samples.iter().filter(|x| !scalar.is_float() && x.re.abs() > 1.0).count()
 }
 
 /// The nearest integer in `-limit..limit`.

@@ -10,8 +10,18 @@ use super::{gnuradio, npy, sdriq, sigmf, wav};
 use crate::error::{RecordingError, require};
 use crate::{Error, Result};
 
+/// How to read a recording, as far as the user says.
+#[derive(Clone, Copy)]
+pub struct Reading {
+    pub format: Option<Format>,
+    pub channel: usize,
+    /// Whether bare values, and each track of a WAV file, are a real channel.
+    pub is_real: bool,
+}
+
 /// Opens one channel of a recording.
-pub fn open(path: &Path, format: Option<Format>, channel: usize) -> Result<Samples> {
+pub fn open(path: &Path, reading: Reading) -> Result<Samples> {
+    let Reading { format, channel, is_real } = reading;
     let input = if is_sigmf(path, format) {
         if is_standard_stream(path) {
             return Err(RecordingError::SigmfOnPipe.into());
@@ -23,8 +33,13 @@ pub fn open(path: &Path, format: Option<Format>, channel: usize) -> Result<Sampl
         settle_type(&mut samples, format.filter(|&format| format != Format::Sigmf), path, false);
         samples
     } else {
-        open_stream(&gnuradio::data_path(path), format, channel)?
+        open_stream(&gnuradio::data_path(path), reading)?
     };
+    require!(
+        input.layout.is_real || !is_real,
+        "{} cannot be read as a real channel; only WAV and bare values can",
+        describe(path)
+    );
     require!(
         input.channel < input.layout.channels,
         "{} has no channel {channel}; the last is channel {}",
@@ -67,7 +82,8 @@ fn unreadable(path: &Path, container: &'static str) -> impl Fn(io::Error) -> Err
 }
 
 /// Anything but SigMF, read forwards so that pipes work.
-fn open_stream(path: &Path, format: Option<Format>, channel: usize) -> Result<Samples> {
+fn open_stream(path: &Path, reading: Reading) -> Result<Samples> {
+    let Reading { format, channel, is_real } = reading;
     let is_piped = is_standard_stream(path);
     let mut bytes: Bytes =
         if is_piped { Box::new(io::stdin()) } else { Box::new(open_file(path)?) };
@@ -77,7 +93,12 @@ fn open_stream(path: &Path, format: Option<Format>, channel: usize) -> Result<Sa
     let mut paths = if is_piped { Vec::new() } else { vec![path.to_owned()] };
 
     let mut samples = if wav::is_wav(&start) {
-        open_wav(bytes, path, format, channel)?
+        let mut samples = open_wav(bytes, path, format, channel)?;
+        if is_real && !samples.layout.is_real {
+            samples.layout.channels *= 2;
+            samples.layout.is_real = true;
+        }
+        samples
     } else if npy::is_npy(&start) {
         let mut samples =
             npy::open(bytes, file, channel).map_err(unreadable(path, "a NumPy array"))?;
@@ -100,7 +121,10 @@ fn open_stream(path: &Path, format: Option<Format>, channel: usize) -> Result<Sa
     } else {
         let piped = file.is_none().then_some(Format::Cf32);
         let format = format.or(Format::of_path(path)).or(names::format(path)).or(piped);
-        open_named(bytes, path, format.ok_or_else(|| unknown_format(path))?, channel)?
+        let mut samples =
+            open_named(bytes, path, format.ok_or_else(|| unknown_format(path))?, channel)?;
+        samples.layout.is_real = is_real && samples.type_source == TypeSource::Name;
+        samples
     };
     let info = &mut samples.layout.info;
     if let Some((note, noted)) = names::note(path) {

@@ -3,6 +3,7 @@
 //!
 //! Each container is reduced to a stream of sample bytes and their encoding, so one [`Reader`]
 //! and one [`Writer`] serve all of them in constant memory. Full scale is ±1 on I and on Q.
+//! A mono WAV file is read as its analytic signal.
 //!
 //! ```
 //! use gam_modem::{Complex32, iq};
@@ -38,6 +39,8 @@ mod paths;
 #[cfg(feature = "host")]
 mod reader;
 #[cfg(feature = "host")]
+mod real;
+#[cfg(feature = "host")]
 mod samples;
 #[cfg(feature = "host")]
 mod sdriq;
@@ -57,6 +60,8 @@ mod tests;
 pub(crate) use array::{ArrayWriter, Element};
 pub(crate) use encoding::{Encoding, Scalar, encode};
 pub use format::Format;
+#[cfg(feature = "host")]
+pub(crate) use input::Reading;
 #[cfg(feature = "host")]
 pub(crate) use paths::Paths;
 #[cfg(feature = "host")]

@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use num_complex::Complex32;
 
 use super::encoding::Encoding;
-use super::input::describe;
+use super::input::{Reading, describe};
+use super::real::{self, Analytic};
 use super::samples::{Layout, Samples, TypeSource};
 use super::{Format, Info, Paths, sequence};
 use crate::{Error, Result};
@@ -16,8 +17,7 @@ const SCRATCH_BYTES: usize = 1 << 17;
 
 struct Request {
     paths: Vec<PathBuf>,
-    format: Option<Format>,
-    channel: usize,
+    reading: Reading,
 }
 
 /// Reads one channel of a recording.
@@ -30,6 +30,8 @@ pub struct Reader {
     /// The start of a frame (one sample of every channel) whose end has yet to arrive.
     partial: Vec<u8>,
     warned_of_non_finite: bool,
+    /// Only for a real channel.
+    analytic: Option<Analytic>,
 }
 
 impl Reader {
@@ -47,9 +49,14 @@ impl Reader {
         format: Option<Format>,
         channel: usize,
     ) -> Result<Self> {
-        let input = sequence::open(paths, format, channel)?;
+        Self::open_as(paths, Reading { format, channel, is_real: false })
+    }
+
+    /// The same, and as the reading says.
+    pub(crate) fn open_as(paths: &[PathBuf], reading: Reading) -> Result<Self> {
+        let input = sequence::open(paths, reading)?;
         let later = if paths.len() > 1 { " and what follows it" } else { "" };
-        let request = Some(Request { paths: paths.to_vec(), format, channel });
+        let request = Some(Request { paths: paths.to_vec(), reading });
         Ok(Self { request, ..Self::new(input, describe(&paths[0]) + later) })
     }
 
@@ -58,20 +65,54 @@ impl Reader {
         self.input.type_source
     }
 
+    /// Whether the samples are the analytic signal of one real channel.
+    pub(crate) fn is_real(&self) -> bool {
+        self.input.layout.is_real
+    }
+
+    /// This reader, or one of the left track alone if this is a sound file with one sound in both.
+    pub(crate) fn real_if_both_tracks_are_one(self) -> Result<Self> {
+        let Layout { channels, is_real, info, .. } = self.input.layout;
+        let may_be_sound = channels == 1
+            && !is_real
+            && info.sample_rate_hz.is_some_and(|hz| hz <= real::MAX_SOUND_RATE_HZ)
+            && info.shift_hz.is_none_or(|hz| hz > 0.0);
+        let Some(Request { paths, reading }) = self.request.as_ref().filter(|_| may_be_sound)
+        else {
+            return Ok(self);
+        };
+        // A fault in the file is left for the reading proper to report, after the frames before it.
+        if !self.reopen()?.is_some_and(|again| real::is_one_sound(again).unwrap_or(false)) {
+            return Ok(self);
+        }
+        // Only WAV has tracks, and anything else stays I and Q.
+        let as_real = || Self::open_as(paths, Reading { is_real: true, ..*reading });
+        match sequence::quietly(as_real) {
+            Ok(left) if left.input.layout.channels == 2 => {
+                tracing::info!(
+                    "{} has the same sound in both channels, and is read as mono",
+                    self.name
+                );
+                Ok(left)
+            }
+            _ => Ok(self),
+        }
+    }
+
     /// A second reader from the start, unless this one reads a pipe. It repeats no remark.
     pub(crate) fn reopen(&self) -> Result<Option<Self>> {
-        let Some(Request { paths, format, channel }) =
-            self.request.as_ref().filter(|_| self.is_seekable())
+        let Some(Request { paths, reading }) = self.request.as_ref().filter(|_| self.is_seekable())
         else {
             return Ok(None);
         };
-        let again = sequence::quietly(|| Self::open_consecutive(paths, *format, *channel))?;
+        let again = sequence::quietly(|| Self::open_as(paths, *reading))?;
         Ok(Some(Self { warned_of_non_finite: true, ..again }))
     }
 
     pub(super) fn new(input: Samples, name: String) -> Self {
         let scratch = vec![0; SCRATCH_BYTES];
         Self {
+            analytic: input.layout.is_real.then(Analytic::new),
             input,
             name,
             request: None,
@@ -109,11 +150,23 @@ impl Reader {
         if samples.is_empty() {
             return Ok(0);
         }
-        let Samples { bytes, layout: Layout { encoding, channels, .. }, channel, .. } =
+        while self.analytic.as_ref().is_some_and(Analytic::is_waiting) {
+            let count = self.read_stored(samples)?;
+            self.analytic.iter_mut().for_each(|analytic| analytic.push(&samples[..count]));
+        }
+        match &mut self.analytic {
+            Some(analytic) => Ok(analytic.pop(samples)),
+            None => self.read_stored(samples),
+        }
+    }
+
+    /// The samples as they are stored. Those of a real channel get no imaginary part.
+    fn read_stored(&mut self, samples: &mut [Complex32]) -> Result<usize> {
+        let sample_bytes = self.input.layout.sample_bytes();
+        let Samples { bytes, layout: Layout { encoding, channels, is_real, .. }, channel, .. } =
             &mut self.input;
-        let sample_bytes = encoding.sample_bytes();
         let frame_bytes = sample_bytes * *channels;
-        let direct = *encoding == Encoding::NATIVE && *channels == 1;
+        let direct = *encoding == Encoding::NATIVE && *channels == 1 && !*is_real;
         let buffer = if direct {
             bytemuck::cast_slice_mut(samples)
         } else {
@@ -128,7 +181,15 @@ impl Reader {
                 self.scratch.copy_within(start..start + sample_bytes, i * sample_bytes);
             }
         }
-        if !direct {
+        if *is_real {
+            let values: &mut [f32] = bytemuck::cast_slice_mut(samples);
+            encoding.decode_values(&self.scratch, &mut values[..count]);
+            // From the end, so that no value is overwritten before it has moved.
+            for i in (0..count).rev() {
+                values[2 * i] = values[i];
+                values[2 * i + 1] = 0.0;
+            }
+        } else if !direct {
             encoding.decode(&self.scratch, samples);
         }
         if encoding.scalar.is_float() {

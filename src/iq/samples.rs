@@ -31,18 +31,25 @@ pub enum TypeSource {
 pub struct Layout {
     pub encoding: Encoding,
     pub channels: usize,
+    /// Whether a sample is one value, and not I and Q.
+    pub is_real: bool,
     pub info: Info,
 }
 
 impl Layout {
     /// One channel, of which nothing else is known.
     pub fn bare(encoding: Encoding) -> Self {
-        Self { encoding, channels: 1, info: Info::default() }
+        Self { encoding, channels: 1, is_real: false, info: Info::default() }
+    }
+
+    /// The size of one sample of one channel.
+    pub fn sample_bytes(&self) -> usize {
+        if self.is_real { self.encoding.scalar.bytes() } else { self.encoding.sample_bytes() }
     }
 
     /// The size of one sample of every channel.
     pub fn frame_bytes(&self) -> usize {
-        self.encoding.sample_bytes() * self.channels
+        self.sample_bytes() * self.channels
     }
 
     /// Fails unless samples with the `next` layout can follow these in one stream.
@@ -51,7 +58,9 @@ impl Layout {
         let change = match rates_hz.filter(|(own, next)| own != next) {
             Some((own, next)) => format!("the sample rate changes from {own} to {next} Hz"),
             None if self.encoding != next.encoding => "the sample type changes".into(),
-            None if self.channels != next.channels => "the number of channels changes".into(),
+            None if self.channels != next.channels || self.is_real != next.is_real => {
+                "the number of channels changes".into()
+            }
             None => return Ok(()),
         };
         Err(invalid(format!("{change}, so the parts are not one recording; give each alone")))

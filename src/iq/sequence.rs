@@ -5,8 +5,7 @@ use std::collections::VecDeque;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use super::Format;
-use super::input::{self, describe};
+use super::input::{self, Reading, describe};
 use super::samples::{Bytes, Layout, Samples, TypeSource};
 use crate::error::require;
 use crate::{Error, Result};
@@ -22,8 +21,7 @@ struct Part {
 struct Sequence {
     current: Bytes,
     parts: VecDeque<Part>,
-    format: Option<Format>,
-    channel: usize,
+    reading: Reading,
     frame_bytes: u64,
     delivered_bytes: u64,
 }
@@ -32,11 +30,7 @@ impl Sequence {
     fn enter(&mut self, Part { path, pipe, has_header }: Part) -> io::Result<()> {
         let bytes = match pipe {
             Some(pipe) => pipe,
-            None => {
-                quietly(|| input::open(&path, self.format, self.channel))
-                    .map_err(io::Error::other)?
-                    .bytes
-            }
+            None => quietly(|| input::open(&path, self.reading)).map_err(io::Error::other)?.bytes,
         };
         let missing =
             self.delivered_bytes.next_multiple_of(self.frame_bytes) - self.delivered_bytes;
@@ -66,13 +60,13 @@ pub fn quietly<T>(step: impl FnOnce() -> T) -> T {
 }
 
 /// Opens the files in the order given, and checks first that they fit together.
-pub fn open(paths: &[PathBuf], format: Option<Format>, channel: usize) -> Result<Samples> {
+pub fn open(paths: &[PathBuf], reading: Reading) -> Result<Samples> {
     let Some((first, later)) = paths.split_first() else {
         return Err(Error::Usage("no recording was named".into()));
     };
     let pipes = paths.iter().filter(|path| super::is_standard_stream(path)).count();
     require!(pipes <= 1, "standard input can be read only once; give - once");
-    let mut whole = input::open(first, format, channel)?;
+    let mut whole = input::open(first, reading)?;
     if later.is_empty() {
         return Ok(whole);
     }
@@ -81,7 +75,7 @@ pub fn open(paths: &[PathBuf], format: Option<Format>, channel: usize) -> Result
     let mut previous = (first, whole.paths.clone());
     let mut parts = VecDeque::new();
     for path in later {
-        let part = quietly(|| input::open(path, format, channel))?;
+        let part = quietly(|| input::open(path, reading))?;
         // A pattern such as x.sigmf-* names one recording by both of its files.
         if part.paths == previous.1 && path != previous.0 {
             continue;
@@ -110,7 +104,7 @@ pub fn open(paths: &[PathBuf], format: Option<Format>, channel: usize) -> Result
     }
     let frame_bytes = layout.frame_bytes() as u64;
     let sequence =
-        Sequence { current: whole.bytes, parts, format, channel, frame_bytes, delivered_bytes: 0 };
+        Sequence { current: whole.bytes, parts, reading, frame_bytes, delivered_bytes: 0 };
     Ok(Samples { bytes: Box::new(sequence), ..whole })
 }
 

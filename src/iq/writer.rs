@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use num_complex::Complex32;
 
-use super::encoding::{Encoding, Scalar, encode};
+use super::encoding::{Encoding, Scalar, encode, encode_real};
 use super::{Format, Info, is_standard_stream, sigmf, wav};
 use crate::error::{RecordingError, require};
 use crate::{Error, Result};
@@ -41,6 +41,8 @@ pub struct Writer {
     /// Whether the header can be corrected.
     seekable: bool,
     scalar: Scalar,
+    /// Whether only the samples' real parts are kept.
+    is_real: bool,
     scratch: Vec<u8>,
     data_bytes: u64,
     clipped: u64,
@@ -54,18 +56,34 @@ impl Writer {
     /// floats, unless the extension names them and `format` names another sample type. Both keep
     /// all of `info`, and WAV needs its sample rate.
     pub fn create(path: &Path, format: Option<Format>, info: &Info) -> Result<Self> {
+        Self::create_as(path, format, info, false)
+    }
+
+    /// The same, and if it `is_real` for the samples' real parts alone. A WAV file is then mono,
+    /// and has 16 bits by default, which every player takes.
+    pub(crate) fn create_as(
+        path: &Path,
+        format: Option<Format>,
+        info: &Info,
+        is_real: bool,
+    ) -> Result<Self> {
         let piped = is_standard_stream(path) || (path.exists() && !path.is_file());
         let kind = kind(path, format).or(piped.then_some(Format::Cf32));
         let kind =
             kind.ok_or_else(|| RecordingError::UnknownOutputFormat { path: path.to_owned() })?;
         let encoding = format.unwrap_or(kind).encoding();
-        let mut scalar = encoding.map_or(Scalar::F32, |encoding| encoding.scalar);
+        require!(
+            !is_real || kind != Format::Sigmf,
+            "a real channel cannot be written as SigMF; name a .wav file"
+        );
+        let default_scalar = if is_real { Scalar::I16 } else { Scalar::F32 };
+        let mut scalar = encoding.map_or(default_scalar, |encoding| encoding.scalar);
         let mut data_path = path.to_owned();
         let container = match kind {
             Format::Wav => {
                 let template = wav::Template::new(scalar, info)?;
                 scalar = template.scalar;
-                Container::Wav(template)
+                Container::Wav(if is_real { template.mono() } else { template })
             }
             Format::Sigmf => {
                 require!(!piped, "SigMF cannot go to a pipe or a folder; name a .sigmf-meta file");
@@ -101,6 +119,7 @@ impl Writer {
             container,
             seekable: !piped,
             scalar,
+            is_real,
             scratch: Vec::new(),
             data_bytes: 0,
             clipped: 0,
@@ -112,7 +131,10 @@ impl Writer {
     pub fn write(&mut self, samples: &[Complex32]) -> Result<()> {
         require!(!self.finished, "cannot {}: the recording is finished", self.action);
         for block in samples.chunks(BLOCK_SAMPLES) {
-            let bytes = if Encoding::little(self.scalar) == Encoding::NATIVE {
+            let bytes = if self.is_real {
+                self.clipped += encode_real(self.scalar, block, &mut self.scratch) as u64;
+                &self.scratch[..]
+            } else if Encoding::little(self.scalar) == Encoding::NATIVE {
                 bytemuck::cast_slice(block)
             } else {
                 self.clipped += encode(self.scalar, block, &mut self.scratch) as u64;
@@ -144,6 +166,11 @@ impl Writer {
     }
 
     fn complete_container(&mut self) -> io::Result<()> {
+        if matches!(self.container, Container::Wav(_)) && self.data_bytes % 2 == 1 {
+            // A chunk has an even size. Only single bytes can miss that, and theirs is this silence.
+            self.file.write_all(&[0x80])?;
+            self.data_bytes += 1;
+        }
         if matches!(self.container, Container::Archive(_)) {
             self.file.write_all(&sigmf::ArchiveTemplate::trailer(self.data_bytes))?;
         }

@@ -8,6 +8,7 @@ use num_complex::Complex32;
 use crate::bits::scramble;
 use crate::channel::{Channel, Impairments};
 use crate::constellation::Design;
+use crate::demo::Start;
 use crate::frame::header::Header;
 use crate::frame::{AirFormat, Feed, FrameLength, Kind, Mode, Packet, Pilots, Waveform, layout};
 use crate::iq::Reader;
@@ -33,6 +34,7 @@ pub fn run(target: &str, bytes: &[u8]) {
         "journal" => journal(bytes),
         "packets" => packets(bytes),
         "design" => design(bytes),
+        "demo" => demo(bytes),
         "results" => results(bytes),
         "survey" => survey(bytes),
         "frames" => frames(bytes),
@@ -115,6 +117,15 @@ fn design(bytes: &[u8]) {
                 .process(Feed::Pattern, &mut Vec::new());
         }
     }
+}
+
+/// An exported demo's `start.json`, and then a change to its controls, after a zero byte.
+fn demo(bytes: &[u8]) {
+    let mut parts = bytes.splitn(2, |&byte| byte == 0);
+    let start = Start::parse(parts.next().unwrap_or_default());
+    let Ok(mut demo) = start.and_then(Start::demo) else { return };
+    let _ = demo.shared.answer("POST", "/controls", parts.next().unwrap_or_default());
+    demo.advance(0.0).unwrap();
 }
 
 /// An announcement, or a survey's results file.
@@ -242,6 +253,7 @@ mod tests {
         b"\x01\0\0\0\0\x80\0\0\0\0\0\0\0\0\0\x4b\x30\0\x05\0\0\0\0\0\x14\0\x01\0\
         \x01\x42\x04\xb0\0\x02\x01\x90\x05\x14hackrf";
     const SURVEY: &[u8] = include_bytes!("../../tests/fixtures/survey-v1.json");
+    const DEMO: &[u8] = include_bytes!("../../tests/fixtures/demo-start-v1.json");
     const RESULTS: &[u8] = include_bytes!("../../tests/fixtures/results-v1.json");
 
     proptest! {
@@ -282,6 +294,14 @@ mod tests {
                 let is_read = crate::survey::Announcement::parse(&bytes).is_ok();
                 prop_assert!(is_read || whole == SURVEY || !edits.is_empty());
             }
+        }
+
+        #[test]
+        fn a_damaged_demo_is_refused_or_runs(edits in vec((any::<Index>(), 0x20..0x7F_u8), 3..6)) {
+            let change = br#"{"mode": "pb-2", "channel": {"snr_db": 9, "echoes": "3:-10"}}"#;
+            let mut bytes = [DEMO, b"\0", change].concat();
+            edits.iter().for_each(|(place, byte)| *place.get_mut(&mut bytes) = *byte);
+            run("demo", &bytes);
         }
 
         #[test]

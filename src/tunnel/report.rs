@@ -14,6 +14,8 @@ use crate::transport::Callsign;
 pub struct Report {
     /// Whether the far end has lately acknowledged this one.
     pub up: bool,
+    /// While it is not up: what is known of the cause, in words.
+    pub down_reason: Option<String>,
     /// From this end to the far one.
     pub outgoing: Direction,
     /// From the far end to this one.
@@ -26,7 +28,7 @@ pub struct Report {
     pub frames_own: u64,
     /// Frames of other stations that were ignored without being refused.
     pub frames_of_others: u64,
-    /// The call sign last heard. It is not authenticated.
+    /// The call sign last heard. It is not authenticated, and may be any station's.
     pub callsign_heard: Option<Callsign>,
     /// This end's bursts, unless the link is full duplex.
     pub half_duplex: Option<Bursts>,

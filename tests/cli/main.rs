@@ -10,6 +10,7 @@ mod instruments;
 mod link;
 mod recordings;
 mod released;
+mod sound;
 mod survey;
 mod transfer;
 #[path = "../common/two_way.rs"]

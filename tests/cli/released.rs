@@ -44,6 +44,7 @@ fn recordings_of_air_format_2_decode() {
         "air-v2-design-coded.cs8 --design design-v1.toml",
         // It has a call sign, and lacks a frame that repair packets replace.
         "air-v2-repaired.cs8",
+        "sound-v1-mono.wav",
     ] {
         let output = gam(fixtures(), &format!("rx {recording} -o -"));
         assert!(output.status.success() && output.stdout == sent, "{recording}");

@@ -182,6 +182,25 @@ fn a_busy_port_is_named_with_the_remedy() {
 }
 
 #[test]
+fn an_export_spares_other_files_and_names_the_tool_that_it_lacks() {
+    let folder = tempfile::tempdir().unwrap();
+    let export = |name: &str| {
+        let mut command = gam();
+        command.current_dir(&folder).env("RUSTC", "no-such-rustc").args(["demo", "--export", name]);
+        let output = command.output().unwrap();
+        assert!(!output.status.success());
+        String::from_utf8(output.stderr).unwrap()
+    };
+    let index = folder.path().join("index.html");
+    std::fs::write(&index, "mine").unwrap();
+    assert!(export(".").contains("would be overwritten"));
+    assert!(export("index.html").contains("is a file"));
+    assert!(export("site").contains("rustup target add wasm32-unknown-unknown"));
+    assert_eq!(std::fs::read_dir(&folder).unwrap().count(), 1);
+    assert_eq!(std::fs::read(index).unwrap(), b"mine");
+}
+
+#[test]
 fn rx_shows_a_recording_without_controls_and_stays_up_after_it() {
     let folder = tempfile::tempdir().unwrap();
     let [sent, recording, copy] = ["sent", "air.cf32", "copy"]

@@ -55,7 +55,7 @@ impl Server {
         let mut lines = BufReader::new(output).lines().map_while(Result::ok);
         let port = lines.find_map(|line| {
             eprintln!("{line}");
-            line.split_once(words)?.1.trim_end_matches(['/', '.']).parse().ok()
+            line.split_once(words)?.1.split(['/', '.']).next()?.parse().ok()
         });
         server.port = port.expect("it ended without naming a port");
         std::thread::spawn(move || lines.for_each(|line| eprintln!("{line}")));

@@ -14,7 +14,10 @@ pub fn input(file: File, len: u64, meta: Metadata, channel: usize, paths: Vec<Pa
     let frame_bytes = (encoding.sample_bytes() * channels) as u64;
     let file = file.take(len.saturating_sub(trailing_bytes));
     let bytes = Dataset { file, headers: headers.into(), frame_bytes, delivered: 0 };
-    Samples { paths, ..Samples::new(bytes, Layout { encoding, channels, info }, channel) }
+    Samples {
+        paths,
+        ..Samples::new(bytes, Layout { encoding, channels, is_real: false, info }, channel)
+    }
 }
 
 struct Dataset {

@@ -47,10 +47,20 @@ fn channels_are_taken_in_pairs() {
 }
 
 #[test]
+fn a_mono_file_keeps_its_values_as_real_parts_and_gains_their_quadrature() {
+    let folder = Folder::new();
+    let bytes = [192, 128, 64, 128].repeat(500);
+    let values = values(&folder.put("a.wav", file(1, 1, 8, &[chunk("data", 2000, &bytes)])), 0);
+    assert_eq!(values.len(), 4000);
+    let phasor = [0.5, 0.0, 0.0, 0.5, -0.5, 0.0, 0.0, -0.5];
+    assert!(values[2000..].iter().zip(phasor).all(|(x, wanted)| (x - wanted).abs() < 1e-3));
+}
+
+#[test]
 fn faults_are_named() {
     let folder = Folder::new();
     for (bytes, cause) in [
-        (file(1, 1, 16, &[]), "1 channel(s)"),
+        (file(1, 3, 16, &[]), "3 channel(s)"),
         (file(7, 2, 8, &[]), "format 7"),
         (file(1, 2, 16, &[]), "ends before"),
         (file(1, 2, 16, &[chunk("LIST", 1 << 30, &[])]), "exceeds 16 MiB"),

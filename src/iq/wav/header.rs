@@ -13,7 +13,7 @@ const MAX_CHUNKS: usize = 1024;
 
 /// What the chunks say about the samples.
 pub struct Header {
-    /// Its channels are pairs of audio channels.
+    /// Its channels are pairs of tracks, unless it has only one.
     pub layout: Layout,
     /// As declared, which may be wrong.
     pub data_bytes: u64,
@@ -86,10 +86,10 @@ impl Header {
             FORMAT_EXTENSIBLE => (get(24, 2)? | get(26, 2).unwrap_or(0)) as u16,
             tag => tag,
         };
-        if tracks == 0 || tracks % 2 == 1 || tracks > 2 * MAX_CHANNELS {
+        if tracks == 0 || tracks % 2 == 1 && tracks > 1 || tracks > 2 * MAX_CHANNELS {
             return Err(invalid(format!(
-                "it has {tracks} channel(s), but I and Q come in 1 to {MAX_CHANNELS} pairs; \
-                 record baseband and not audio"
+                "it has {tracks} channel(s), but sound has one, and I and Q come in 1 to \
+                 {MAX_CHANNELS} pairs; keep only the channels that hold the signal"
             )));
         }
         // Values narrower than their slot are aligned to its top, so only the slot matters.
@@ -110,7 +110,8 @@ impl Header {
         };
         let sample_rate_hz = (rate_hz > 0).then_some(rate_hz as f64);
         let info = Info { sample_rate_hz, ..Info::default() };
-        Ok(Layout { encoding: Encoding { scalar, big_endian }, channels: tracks / 2, info })
+        let encoding = Encoding { scalar, big_endian };
+        Ok(Layout { encoding, channels: tracks.div_ceil(2), is_real: tracks == 1, info })
     }
 }
 

@@ -1,4 +1,4 @@
-//! IQ in WAV, RIFX and RF64 files: I on the left channel, Q on the right.
+//! IQ in WAV, RIFX and RF64 files: I on the left channel, Q on the right. A mono file is real.
 //!
 //! Audio crates trust the declared data size, which recorders leave at zero after a crash, at
 //! 2³² − 1 on a pipe, or wrapped past 4 GiB. Here it counts only if another chunk follows it.

@@ -9,6 +9,7 @@ use crate::iq::encoding::Scalar;
 /// Everything in the header but the sizes.
 pub struct Template {
     pub scalar: Scalar,
+    tracks: u16,
     sample_rate_hz: u32,
     comment: Vec<u8>,
 }
@@ -27,7 +28,17 @@ impl Template {
             Scalar::U16 => Scalar::I16,
             other => other,
         };
-        Ok(Self { scalar, sample_rate_hz: exact_hz.round() as u32, comment: comment::chunk(info) })
+        Ok(Self {
+            scalar,
+            tracks: 2,
+            sample_rate_hz: exact_hz.round() as u32,
+            comment: comment::chunk(info),
+        })
+    }
+
+    /// For one real channel in place of I and Q.
+    pub fn mono(self) -> Self {
+        Self { tracks: 1, ..self }
     }
 
     /// The header for that much data, or for a stream of unknown length.
@@ -35,7 +46,7 @@ impl Template {
         // Any format but PCM needs a `fact` chunk, with the number of samples.
         let fact_bytes = if self.scalar.is_float() { 12 } else { 0 };
         let header_bytes = (82 + fact_bytes + self.comment.len()) as u64;
-        let frame_bytes = 2 * self.scalar.bytes() as u16;
+        let frame_bytes = self.tracks * self.scalar.bytes() as u16;
         let riff_bytes = data_bytes.map(|bytes| bytes + header_bytes - 8);
         let long_sizes = riff_bytes.zip(data_bytes).filter(|(riff, _)| *riff >= u32::MAX.into());
         let short = |size: Option<u64>| {
@@ -59,12 +70,12 @@ impl Template {
             b"fmt ",
             &18_u32.to_le_bytes(),
             &tag.to_le_bytes(),
-            &2_u16.to_le_bytes(), // I and Q
+            &self.tracks.to_le_bytes(),
             &self.sample_rate_hz.to_le_bytes(),
             &self.sample_rate_hz.saturating_mul(frame_bytes.into()).to_le_bytes(),
             &frame_bytes.to_le_bytes(),
-            &(frame_bytes * 4).to_le_bytes(), // bits a value
-            &0_u16.to_le_bytes(),             // no extension
+            &(8 * frame_bytes / self.tracks).to_le_bytes(), // bits a value
+            &0_u16.to_le_bytes(),                           // no extension
             &fact[..fact_bytes],
             &self.comment,
             b"data",

@@ -27,6 +27,8 @@ use crate::transport::Callsign;
 
 /// A burst may need a call sign, two frames of the handshake, a packet and the hand-over.
 const SHORTEST_TURN_FRAMES: u32 = 5;
+/// What was heard longer ago than this no longer explains why the link is down.
+const REASON_MEMORY: Duration = ms(10_000);
 const LONGEST_TURN: Duration = ms(60_000);
 
 /// What one end is told.
@@ -111,6 +113,12 @@ struct FormerPeer {
     next_sequence: u64,
 }
 
+/// The latest frame that was refused while the link was down.
+struct LastRefusal {
+    time: Instant,
+    advice: &'static str,
+}
+
 /// One end of the link.
 pub struct Endpoint {
     settings: Settings,
@@ -129,6 +137,7 @@ pub struct Endpoint {
     hello_due: Option<Instant>,
     identified_at: Option<Instant>,
     refusals_told: Vec<Refusal>,
+    last_refusal: Option<LastRefusal>,
     report: Report,
     outgoing: Throughput,
     incoming: Throughput,
@@ -178,6 +187,7 @@ impl Endpoint {
             hello_due: None,
             identified_at: None,
             refusals_told: Vec::new(),
+            last_refusal: None,
             report: Report::default(),
             outgoing: Throughput::default(),
             incoming: Throughput::default(),
@@ -241,6 +251,7 @@ impl Endpoint {
         let in_ms = |time: Duration| 1e3 * time.as_secs_f64();
         Report {
             up: self.is_up(now),
+            down_reason: (!self.is_up(now)).then(|| self.down_reason(now).into()),
             round_trip_ms: self.round_trip().map(in_ms),
             outgoing: Direction {
                 bits_per_second: self.outgoing.bits_per_second(self.window.delivered_bytes, now),
@@ -285,6 +296,23 @@ impl Endpoint {
             None => self.peer.answered_at,
         };
         waiting_since.is_some_and(|time| now < time + self.patience())
+    }
+
+    fn down_reason(&self, now: Instant) -> &'static str {
+        let is_recent = |time: Instant| now < time + REASON_MEMORY;
+        // Its last frames before a silence show nothing about whether it hears this end.
+        let is_unheard = |time: Instant| {
+            let answered_at = self.peer.answered_at;
+            is_recent(time) && answered_at.is_none_or(|answered| time > answered + self.patience())
+        };
+        match &self.last_refusal {
+            _ if self.peer.met_at.is_some_and(is_unheard) => {
+                "the far end is heard, but does not hear this one; raise the gains"
+            }
+            Some(refusal) if is_recent(refusal.time) => refusal.advice,
+            _ if self.peer.answered_at.is_some() => "the far end has stopped answering",
+            _ => "the far end has not been heard; compare frequencies and symbol rates",
+        }
     }
 
     fn round_trip(&self) -> Option<Duration> {

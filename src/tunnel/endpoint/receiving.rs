@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::{Endpoint, FormerPeer, note_mode};
+use super::{Endpoint, FormerPeer, LastRefusal, note_mode};
 use crate::frame::{Kind, Mode, Packet};
 use crate::transport::Callsign;
 use crate::tunnel::envelope::{self, Envelope};
@@ -213,6 +213,9 @@ impl Endpoint {
             }
             Refusal::LaterVersion => "a station of a later release is heard; upgrade gam",
         };
+        if !self.is_up(now) {
+            self.last_refusal = Some(LastRefusal { time: now, advice });
+        }
         if !self.is_up(now) && !self.refusals_told.contains(&refusal) {
             self.refusals_told.push(refusal);
             tracing::warn!("{advice}");

@@ -5,32 +5,30 @@
 
 use std::sync::Arc;
 
+use super::files::{FILES, HTML, INDEX};
 use super::http::{Request, Response};
-use crate::demo::Demo;
+use crate::demo::{Answer, Demo, Shared};
 use crate::instruments::Instruments;
 
-const SCRIPT: &str = "text/javascript; charset=utf-8";
 const JSON: &str = "application/json";
-const FILES: &[(&str, &str, &str)] = &[
-    ("/", "text/html; charset=utf-8", include_str!("page/index.html")),
-    ("/page/style.css", "text/css; charset=utf-8", include_str!("page/style.css")),
-    ("/page/icon.svg", "image/svg+xml", include_str!("page/icon.svg")),
-    ("/page/main.js", SCRIPT, include_str!("page/main.js")),
-    ("/page/dom.js", SCRIPT, include_str!("page/dom.js")),
-    ("/page/chart.js", SCRIPT, include_str!("page/chart.js")),
-    ("/page/density.js", SCRIPT, include_str!("page/density.js")),
-    ("/page/instruments.js", SCRIPT, include_str!("page/instruments.js")),
-    ("/page/controls.js", SCRIPT, include_str!("page/controls.js")),
-    ("/page/pictures.js", SCRIPT, include_str!("page/pictures.js")),
-];
 
 /// The page with what it shows. Only the demo has controls and pictures.
-pub struct Site {
-    pub instruments: Instruments,
-    pub demo: Option<Arc<Demo>>,
+pub struct Site(Subject);
+
+enum Subject {
+    Receiver(Instruments),
+    Demo(Arc<Shared>),
 }
 
 impl Site {
+    pub fn of_receiver(instruments: Instruments) -> Self {
+        Self(Subject::Receiver(instruments))
+    }
+
+    pub(crate) fn of_demo(demo: &Demo) -> Self {
+        Self(Subject::Demo(demo.shared.clone()))
+    }
+
     pub fn answer(&self, request: Request) -> Response {
         if !is_local(&request) {
             let why = "only this program's own page may ask; open it as 127.0.0.1 or localhost";
@@ -38,22 +36,23 @@ impl Site {
         }
         let method = request.method.as_str();
         let path = request.path.as_str();
-        let refused = |error| Response::refusal("400 Bad Request", error);
-        let file = FILES.iter().find(|file| file.0 == path);
-        match (method, path, self.demo.as_ref().map(|demo| &demo.shared), file) {
-            ("GET", _, _, Some(&(_, content_type, text))) => Response::ok(content_type, text),
-            ("GET", "/state", ..) => Response::ok(JSON, &*self.instruments.state()),
-            ("GET", "/controls", Some(demo), _) => Response::ok(JSON, demo.settings().to_json()),
-            ("POST", "/controls", Some(demo), _) => demo
-                .change(&request.body)
-                .map_or_else(refused, |settings| Response::ok(JSON, settings.to_json())),
-            ("GET", "/picture", Some(demo), _) => {
-                Response::ok("application/octet-stream", demo.pictures())
+        if let Subject::Demo(demo) = &self.0
+            && let Some(answer) = demo.answer(method, path, &request.body)
+        {
+            return match answer {
+                Ok(Answer::Json(text)) => Response::ok(JSON, text),
+                Ok(Answer::Bytes(bytes)) => Response::ok("application/octet-stream", bytes),
+                Err(error) => Response::refusal("400 Bad Request", error),
+            };
+        }
+        let file = FILES.iter().find(|file| path.strip_prefix('/') == Some(file.path));
+        match (method, path, &self.0, file) {
+            ("GET", "/", ..) => Response::ok(HTML, INDEX),
+            ("GET", _, _, Some(file)) => Response::ok(file.content_type, file.text),
+            ("GET", "/state", Subject::Receiver(instruments), _) => {
+                Response::ok(JSON, &*instruments.state())
             }
-            ("POST", "/picture", Some(demo), _) => {
-                demo.send_picture(request.body).map_or_else(refused, |()| Response::ok(JSON, "{}"))
-            }
-            ("GET" | "POST", "/controls" | "/picture", None, _) => {
+            ("GET" | "POST", "/controls" | "/picture", ..) => {
                 Response::refusal("404 Not Found", "only `gam demo` has controls and a picture")
             }
             ("GET", ..) => Response::refusal("404 Not Found", "there is no such page; open /"),

@@ -1,104 +1,49 @@
-// The demo's controls. The server holds the settings, so every viewer sees the same ones.
+// The demo's controls. The modem holds the settings, and each control shows those and nothing else.
 
-import { ask, complain, element, quantity, setText } from "./dom.js";
-
-/**
- * @typedef {{delay_symbols: number, level_db: number}} Echo
- * @typedef {{name: string, threshold_db: number, telling_snr_db: number}} Mode
- * @typedef {{frequency: number, level_db: number, bandwidth: number}} Interferer
- * @typedef {{level_db: number | null, length_symbols: number, period_symbols: number}} Burst
- *
- * @typedef {object} Lists What is absent is off.
- * @property {Echo[]} [echoes]
- * @property {Interferer[]} [interferers]
- * @property {Burst[]} [bursts]
- * @property {{energy_db: number, period_symbols: number} | null} [impulses]
- *
- * @typedef {Lists & Record<string, unknown>} Channel
- * @typedef {{mode?: string, frame?: string, spread?: boolean, profile?: string, channel?: Channel}} Change
- * @typedef {Required<Change> & {page: {modes: Mode[], frames: string[], profiles: string[]}}} Settings
- *
- * @typedef {object} Slider
- * @property {string} field The input's id, and the channel's setting unless `get` and `set` say otherwise.
- * @property {string} label
- * @property {[number, number, number]} range Least, most and step, in the unit shown.
- * @property {string} unit
- * @property {number} [scale] The setting for one unit.
- * @property {number} [off] The end of the range that switches the impairment off.
- * @property {() => number | undefined} [get]
- * @property {(value: number | null) => Channel} [set]
- */
-
-/** A little more than a normal frame, so that most frames get one click or burst. */
-const PERIOD_SYMBOLS = 20000;
-
-const echoes = () => settings.channel.echoes ?? [];
-const strongestEcho = () => (echoes().length ? Math.max(...echoes().map((echo) => echo.level_db)) : undefined);
-
-/** @param {number | null} level @returns {Channel} */
-function withEchoes(level) {
-  if (level === null) return { echoes: [] };
-  if (!echoes().length) return { echoes: [{ delay_symbols: 1.5, level_db: level }] };
-  const step = level - Number(strongestEcho());
-  return { echoes: echoes().map((echo) => ({ ...echo, level_db: echo.level_db + step })) };
-}
+import { readAddress, writeAddress } from "./address.js";
+import { element, messageOf, setText } from "./dom.js";
+import { ask } from "./modem.js";
+import { addSliders, showSliders } from "./sliders.js";
+import { PROFILES, explainMode, groupOf, kindOf } from "./words.js";
 
 /**
- * The level of the first carrier, or of the first neighbour.
- * @param {number} frequency @param {number} bandwidth Those of a new one.
- * @returns {Pick<Slider, "get" | "set">}
+ * @typedef {{name: string, threshold_db: number | null, telling_snr_db: number | null}} Mode
+ * @typedef {{name: string, title: string, text: string, chart: string}} Scene
+ *
+ * @typedef {object} Choices
+ * @property {string | null} scene
+ * @property {string} mode
+ * @property {string} rival
+ * @property {string} frame
+ * @property {string} pilots
+ * @property {boolean} spread
+ * @property {string} profile
+ * @property {import("./sliders.js").Channel} channel
+ *
+ * @typedef {object} Offer
+ * @property {Mode[]} modes
+ * @property {string[]} rivals
+ * @property {string[]} frames
+ * @property {string[]} profiles
+ * @property {Scene[]} scenes
+ * @property {string | null} design
+ * @property {boolean} has_left_profile
+ * @property {boolean} has_left_scene
+ * @property {string} channel_words
+ * @property {Change} recipe
+ *
+ * @typedef {{value: string, text?: string, group?: string}} Item
  */
-function interferer(frequency, bandwidth) {
-  const all = () => settings.channel.interferers ?? [];
-  const own = () => all().find((one) => one.bandwidth > 0 === bandwidth > 0);
-  return {
-    get: () => own()?.level_db,
-    set: (level_db) => {
-      const others = all().filter((one) => one !== own());
-      return { interferers: level_db === null ? others : [{ frequency, bandwidth, ...own(), level_db }, ...others] };
-    },
-  };
-}
 
-/** @type {Slider[]} */
-const SLIDERS = [
-  { field: "snr_db", label: "Es/N0", range: [-5, 40, 0.1], unit: " dB" },
-  {
-    field: "impulses", label: "Clicks, over one symbol", range: [0, 40, 1], unit: " dB", off: 0,
-    get: () => settings.channel.impulses?.energy_db,
-    set: (energy_db) => ({
-      impulses: energy_db === null ? null : { period_symbols: PERIOD_SYMBOLS, ...settings.channel.impulses, energy_db },
-    }),
-  },
-  {
-    field: "bursts", label: "Dropouts", range: [0, 400, 1], unit: " symbols", off: 0,
-    get: () => settings.channel.bursts?.[0]?.length_symbols,
-    set: (length_symbols) => ({
-      bursts: length_symbols === null ? [] : [{ level_db: null, period_symbols: PERIOD_SYMBOLS, length_symbols }],
-    }),
-  },
-  { field: "carrier", label: "Carrier in the band", range: [-40, 20, 1], unit: " dB", off: -40, ...interferer(0.21, 0) },
-  { field: "neighbour", label: "Neighbour", range: [-10, 40, 1], unit: " dB", off: -10, ...interferer(1.3, 1.2) },
-  { field: "carrier_offset", label: "Carrier offset", range: [-10, 10, 0.1], unit: "%", scale: 0.01 },
-  { field: "carrier_drift", label: "Carrier drift", range: [0, 1, 0.001], unit: "%/Msym", scale: 0.01 },
-  { field: "clock_ppm", label: "Clock error", range: [-200, 200, 1], unit: " ppm" },
-  { field: "phase_noise_deg", label: "Phase noise", range: [0, 1.5, 0.01], unit: "°/sym" },
-  { field: "iq_gain_db", label: "IQ gain", range: [-3, 3, 0.1], unit: " dB" },
-  { field: "iq_skew_deg", label: "IQ skew", range: [-20, 20, 0.5], unit: "°" },
-  { field: "dc_offset", label: "DC offset", range: [0, 100, 1], unit: "%", scale: 0.01 },
-  { field: "echoes", label: "Strongest echo", range: [-36, -1, 1], unit: " dB", off: -36, get: strongestEcho, set: withEchoes },
-  { field: "rician_k_db", label: "Fading, Rician K", range: [0, 36, 1], unit: " dB", off: 36 },
-  { field: "tx_leak_db", label: "Sender's leak", range: [-50, 0, 1], unit: " dB", off: -50 },
-  { field: "tx_image_db", label: "Sender's image", range: [-50, -10, 1], unit: " dB", off: -50 },
-  { field: "peak_limit", label: "Peak limit; Es/N0 counts it", range: [0, 14, 0.5], unit: " dB", off: 14 },
-  { field: "amplifier_backoff_db", label: "Amplifier back-off", range: [0, 20, 0.5], unit: " dB", off: 20 },
-  { field: "adc_bits", label: "ADC resolution", range: [2, 15, 1], unit: " bit", off: 15 },
-  {
-    field: "drop_interval_symbols", label: "Sample drops", range: [0, 50, 1], unit: "/Msym", off: 0,
-    get: () => (settings.channel.drop_interval_symbols ? 1e6 / Number(settings.channel.drop_interval_symbols) : undefined),
-    set: (rate) => ({ drop_interval_symbols: rate && 1e6 / rate }),
-  },
-];
+/** @typedef {Partial<Choices>} Change */
+/** @typedef {Choices & {page: Offer}} Settings */
+
+const SNR_RANGE_DB = [-10, 50];
+/** A change that takes longer than this says why. */
+const SLOW_MS = 400;
+const NOTICE_MS = 10000;
+/** The value in the list of profiles that stands for one with changes. */
+const CHANGED = "changed";
 
 /** @type {Settings} */
 let settings;
@@ -107,37 +52,76 @@ const waiting = [];
 let isSending = false;
 /** Counts the user's changes, so that an older answer never moves a control back. */
 let edits = 0;
+let isEnabled = true;
+/** @type {ReturnType<typeof setTimeout> | undefined} */
+let noticeTimer;
 
-/** A slider's setting in its own unit, or null if it is off. @param {Slider} slider */
-function read({ field, scale = 1, get }) {
-  const value = get ? get() : settings.channel[field];
-  return typeof value === "number" ? value / scale : null;
+/** @param {string} text @param {{isError?: boolean, stays?: boolean}} [options] */
+function notify(text, { isError = false, stays = false } = {}) {
+  setText("refusal", text, isError ? "notice red" : "notice");
+  clearTimeout(noticeTimer);
+  if (text && !stays) noticeTimer = setTimeout(() => notify(""), NOTICE_MS);
 }
 
-/** The reverse of `read`. @param {Slider} slider @param {number | null} value @returns {Channel} */
-function setting({ field, scale = 1, set }, value) {
-  return set ? set(value) : { [field]: value === null ? null : value * scale };
+/** Refills a list only if it has changed, since an open one would close. @param {string} id @param {Item[]} items @param {string} value */
+function showList(id, items, value) {
+  const select = element(id, HTMLSelectElement);
+  const key = JSON.stringify(items);
+  if (select.dataset.items !== key) {
+    select.dataset.items = key;
+    select.replaceChildren();
+    for (const { value, text = value, group } of items) {
+      const last = select.lastElementChild;
+      if (group && !(last instanceof HTMLOptGroupElement && last.label === group)) {
+        select.append(Object.assign(document.createElement("optgroup"), { label: group }));
+      }
+      (group ? select.lastElementChild : select)?.append(new Option(text, value));
+    }
+  }
+  if (select.value !== value) select.value = value;
 }
 
-/** @param {Slider} slider @param {number | null} value */
-function showValue({ field, range, unit }, value) {
-  const digits = String(range[2]).split(".")[1]?.length ?? 0;
-  setText(`${field}-value`, value === null ? "off" : quantity(value, digits, unit));
+function showLists() {
+  const { page, profile } = settings;
+  const modes = page.modes.map(({ name }) => ({ value: name, text: name === "design" ? String(page.design) : name, group: groupOf(name) }));
+  showList("mode", modes, settings.mode);
+  showList("rival", page.rivals.map((value) => ({ value, text: kindOf(value, page.design).title })), settings.rival);
+  showList("frame", page.frames.map((value) => ({ value })), settings.frame);
+  showList("pilots", [{ value: "sparse" }, { value: "none" }], settings.pilots);
+  const profiles = page.profiles.map((value) => ({ value, text: value in PROFILES ? `${value}: ${PROFILES[value]}` : value }));
+  if (page.has_left_profile) profiles.unshift({ value: CHANGED, text: `${profile}, changed` });
+  showList("profile", profiles, page.has_left_profile ? CHANGED : profile);
+}
+
+function showStory() {
+  const { page } = settings;
+  for (const [link, choice] of [["chosen", settings.mode], ["qam", settings.rival]]) {
+    const { title, words } = kindOf(choice, page.design);
+    setText(`${link}-name`, title);
+    setText(`${link}-words`, words);
+  }
+  const scene = page.scenes.find(({ name }) => name === settings.scene);
+  for (const { name } of page.scenes) {
+    element(`scene-${name}`, HTMLButtonElement).ariaPressed = name !== scene?.name ? "false" : page.has_left_scene ? "mixed" : "true";
+  }
+  const text = scene && (page.has_left_scene ? `${scene.text} (Changed since; press the scene to go back.)` : scene.text);
+  setText("scene-text", text ?? "Choose a scene, or add noise until a picture breaks up.");
+  for (const canvas of document.querySelectorAll("section > canvas")) {
+    canvas.parentElement?.classList.toggle("in-focus", canvas.id === scene?.chart);
+  }
 }
 
 /** @param {Settings} fresh */
 function show(fresh) {
   settings = fresh;
-  for (const name of /** @type {const} */ (["mode", "frame", "profile"])) {
-    const select = element(name, HTMLSelectElement);
-    // An open list would lose its place if it were set at every refresh.
-    if (select.dataset.shown !== settings[name]) select.value = select.dataset.shown = settings[name];
-  }
+  const { page } = settings;
+  showLists();
+  showStory();
+  showSliders(settings.channel);
   element("spread", HTMLInputElement).checked = settings.spread;
-  for (const slider of SLIDERS) {
-    element(slider.field, HTMLInputElement).value = String(read(slider) ?? slider.off);
-    showValue(slider, read(slider));
-  }
+  setText("mode-words", explainMode(settings.mode));
+  // This shows even what has no slider.
+  setText("channel-words", page.channel_words === settings.profile ? "" : `As options: --profile ${page.channel_words}`);
 }
 
 /** @param {Change} change */
@@ -149,67 +133,82 @@ async function request(change) {
   if (isSending) return;
   isSending = true;
   while (waiting.length) {
+    const slow = setTimeout(() => notify("Finding a code for these points…", { stays: true }), SLOW_MS);
     try {
-      const fresh = await (await ask("controls", JSON.stringify(waiting.shift()))).json();
-      setText("refusal", "");
-      if (!waiting.length) show(fresh);
+      settings = await (await ask("controls", JSON.stringify(waiting.shift()))).json();
+      notify("");
     } catch (error) {
-      complain(error);
+      notify(`Nothing has changed: ${messageOf(error)}`, { isError: true });
     }
+    clearTimeout(slow);
   }
   isSending = false;
+  show(settings);
 }
 
 /** @param {string} name */
-const modeNamed = (name) => settings.page.modes.find((mode) => mode.name === name) ?? settings.page.modes[0];
+const modeNamed = (name) => settings.page.modes.find((mode) => mode.name === name);
+/** @param {number} db */
+const withSnr = (db) => ({ snr_db: Math.min(Math.max(Math.round(10 * db) / 10, SNR_RANGE_DB[0]), SNR_RANGE_DB[1]) });
 
-/** @param {Slider} slider */
-function addSlider(slider) {
-  const [min, max, step] = slider.range.map(String);
-  const input = Object.assign(document.createElement("input"), { id: slider.field, type: "range", min, max, step });
-  input.addEventListener("input", () => {
-    const value = input.valueAsNumber === slider.off ? null : input.valueAsNumber;
-    showValue(slider, value);
-    request({ channel: setting(slider, value) });
-  });
-  const label = Object.assign(document.createElement("label"), { htmlFor: slider.field });
-  label.append(slider.label, Object.assign(document.createElement("output"), { id: `${slider.field}-value` }), input);
-  element(["snr_db", "impulses"].includes(slider.field) ? "noise" : "impairments", HTMLElement).append(label);
-}
-
-/** @param {string} id @param {string[]} names @param {(name: string) => Change} change */
-function addChoices(id, names, change) {
+/** @param {string} id @param {(value: string) => Change} change */
+function onChoice(id, change) {
   const select = element(id, HTMLSelectElement);
-  select.append(...names.map((name) => new Option(name)));
   select.addEventListener("change", () => request(change(select.value)));
 }
 
-/** @param {Settings["page"]} choices */
-function build({ modes, frames, profiles }) {
-  SLIDERS.forEach(addSlider);
-  // Thresholds span 28 dB, so a new mode takes the margin over its threshold along.
-  addChoices("mode", modes.map((mode) => mode.name), (mode) => {
-    const step = modeNamed(mode).threshold_db - modeNamed(settings.mode).threshold_db;
-    const [least, most] = SLIDERS[0].range;
-    const snr = Math.round(10 * (Number(settings.channel.snr_db) + step)) / 10;
-    return { mode, channel: { snr_db: Math.min(Math.max(snr, least), most) } };
+/** @param {Offer} offer */
+function build({ scenes }) {
+  addSliders((channel) => request({ channel }));
+  for (const { name, title } of scenes) {
+    const button = Object.assign(document.createElement("button"), { id: `scene-${name}`, type: "button", textContent: title });
+    button.addEventListener("click", () => request({ scene: name }));
+    element("scenes", HTMLElement).append(button);
+  }
+  // Thresholds span some 30 dB, so a new mode takes the margin over its threshold along.
+  onChoice("mode", (mode) => {
+    const [from, to] = [settings.mode, mode].map((name) => modeNamed(name)?.threshold_db ?? null);
+    return from === null || to === null ? { mode } : { mode, channel: withSnr(Number(settings.channel.snr_db) + to - from) };
   });
-  addChoices("frame", frames, (frame) => ({ frame }));
+  onChoice("rival", (rival) => ({ rival }));
+  onChoice("frame", (frame) => ({ frame }));
+  onChoice("pilots", (pilots) => ({ pilots }));
+  // Clicks have a control of their own, so a profile leaves them on.
+  onChoice("profile", (profile) => (profile === CHANGED ? {} : { profile, channel: { impulses: settings.channel.impulses ?? null } }));
   const spread = element("spread", HTMLInputElement);
   spread.addEventListener("change", () => request({ spread: spread.checked }));
-  addChoices("profile", profiles, (profile) => ({ profile }));
-  /** @param {string} id @param {(mode: Mode) => number} snr */
+  /** @param {string} id @param {(mode: Mode | undefined) => number} snr */
   const preset = (id, snr) => element(id, HTMLButtonElement).addEventListener("click", () =>
-    request({ channel: { snr_db: snr(modeNamed(settings.mode)) } }));
-  preset("telling", (mode) => mode.telling_snr_db);
-  preset("clear", (mode) => Math.round(mode.threshold_db + 8));
+    request({ channel: withSnr(snr(modeNamed(settings.mode))) }));
+  preset("telling", (mode) => Number(mode?.telling_snr_db));
+  preset("clear", (mode) => Math.round(Number(mode?.threshold_db) + 8));
+  addEventListener("hashchange", followAddress);
 }
 
-/** Builds the controls the first time, and then follows what other viewers do to them. */
+function followAddress() {
+  const change = readAddress();
+  if (change) request(change);
+}
+
+/** Builds the controls the first time, and then follows the modem, which others may steer too. */
 export async function refreshControls() {
   const [before, wasSending] = [edits, isSending];
   /** @type {Settings} */
   const fresh = await (await ask("controls")).json();
-  if (!settings) build(fresh.page);
-  if (edits === before && !wasSending) show(fresh);
+  if (!settings) {
+    build(fresh.page);
+    show(fresh);
+    followAddress();
+  } else if (edits === before && !wasSending) {
+    show(fresh);
+    // An address that nobody has touched stays bare, and so leaves the command line's settings alone.
+    if (edits > 0) writeAddress(fresh.page.recipe);
+  }
+}
+
+/** While the modem is away, no control can be moved to a state that is not in force. @param {boolean} isPresent @param {string} [why] */
+export function enableControls(isPresent, why = "") {
+  if (!isPresent || !isEnabled) notify(why, { isError: true, stays: true });
+  isEnabled = isPresent;
+  for (const group of document.querySelectorAll("fieldset")) group.disabled = !isPresent;
 }

@@ -1,4 +1,4 @@
-// The page's few dealings with the document and the server.
+// The page's few dealings with the document, and its ways of writing numbers.
 
 /**
  * @template {HTMLElement} T
@@ -30,19 +30,22 @@ export function quantity(value, digits, unit) {
   return value === null ? "–" : value.toFixed(digits).replace("-", "−") + unit;
 }
 
-/**
- * A GET, or a POST if there is a body. A refusal is thrown in the server's words.
- * @param {string} path
- * @param {BodyInit} [body]
- */
-export async function ask(path, body) {
-  const method = body === undefined ? "GET" : "POST";
-  const response = await fetch(path, { method, body, signal: AbortSignal.timeout(10000) });
-  if (!response.ok) throw new Error(await response.text());
-  return response;
+/** A rate in bit/s, kbit/s or Mbit/s, whichever suits it. @param {number} bitsPerSecond */
+export function rateUnit(bitsPerSecond) {
+  if (bitsPerSecond >= 999500) return { scale: 1e6, unit: "Mbit/s" };
+  return bitsPerSecond >= 999.5 ? { scale: 1e3, unit: "kbit/s" } : { scale: 1, unit: "bit/s" };
+}
+
+/** To three digits. @param {number} bitsPerSecond */
+export function bitRate(bitsPerSecond) {
+  const { scale, unit } = rateUnit(bitsPerSecond);
+  return `${scale === 1 ? Math.round(bitsPerSecond) : (bitsPerSecond / scale).toPrecision(3)} ${unit}`;
+}
+
+/** What a canvas shows, for those who cannot see it. @param {string} id @param {string} words */
+export function describe(id, words) {
+  element(id, HTMLCanvasElement).ariaLabel = words;
 }
 
 /** @param {unknown} error */
-export function complain(error) {
-  setText("refusal", error instanceof Error ? error.message : String(error));
-}
+export const messageOf = (error) => (error instanceof Error ? error.message : String(error)).trim();

@@ -1,8 +1,8 @@
-// Draws each instrument from the server's state.
+// Draws each instrument from the modem's state, and puts what it shows into words.
 
 import { BLUE, Chart, FAINT, GOLD, GREEN, TEXT, around } from "./chart.js";
 import { drawDensity } from "./density.js";
-import { quantity, setText } from "./dom.js";
+import { bitRate, describe, quantity, rateUnit, setText } from "./dom.js";
 
 /** @import { Point, Range } from "./chart.js" */
 /** @import { Link, Reading, Scope, State } from "./main.js" */
@@ -22,10 +22,11 @@ const spread = (values, [low, high]) =>
 export function drawInstruments(state) {
   const { scope } = state.page;
   showFigures(state.link);
-  setText("density-note", scope ? `${scope.pmf.length} points; density, local contrast raised` : "");
+  setText("density-note", scope ? `${scope.pmf.length} points; brighter where more symbols land` : "");
+  describe("density", scope ? `Where the received symbols land among the mode's ${scope.pmf.length} points.` : "No frame found yet.");
   drawDensity(scope);
   drawHistogram(scope);
-  drawLikelihood(scope);
+  drawLikelihood(scope?.likelihood ?? null, state.page.qam_likelihood);
   drawSpectrum(state);
   drawImpulseResponse(state);
   drawShannon(state);
@@ -35,11 +36,13 @@ export function drawInstruments(state) {
 /** @param {Link} link */
 function showFigures(link) {
   const { snr_db, bits_per_symbol: bits } = link;
-  const gap = snr_db === null || bits === null ? null : snr_db - shannonDb(bits);
+  // A gap is that of the rate delivered, so there is none while nothing arrives.
+  const delivered = (bits ?? 0) * (1 - (link.fer ?? 1));
+  const gap = snr_db === null || delivered === 0 ? null : snr_db - shannonDb(delivered);
   setText("now-mode", link.mode ? `${link.mode} ${link.frame}` : "–", "gold");
   setText("now-snr", quantity(snr_db, 1, " dB"));
   setText("now-gap", quantity(gap, 1, " dB"));
-  setText("now-throughput", quantity(link.bits_per_second / 1e6, 2, " Mbit/s"));
+  setText("now-throughput", bitRate(link.bits_per_second));
   setText("now-fer", quantity(percent(link.fer), 0, "%"), link.fer ? "red" : "green");
   setText("now-decoded", String(link.frames_decoded));
   setText("now-lost", String(link.frames_lost));
@@ -53,15 +56,25 @@ function drawHistogram(scope) {
   else chart.notice("no frame decoded");
   if (scope) chart.line(pmf.flatMap((y, x) => /** @type {Point[]} */ ([[x, y], [x + 1, y]])), TEXT);
   chart.text("from the centre outwards", chart.box.right - 4, chart.box.top + 8, FAINT, "right");
+  const [most, least] = [pmf[0], pmf[pmf.length - 1]].map((share) => share.toPrecision(2));
+  describe("histogram", scope ? `Use of each point: ${most}% for the innermost, and ${least}% for the outermost.` : "No frame found yet.");
 }
 
-/** @param {Scope | null} scope */
-function drawLikelihood(scope) {
-  const values = scope?.likelihood;
-  const depth = Math.max(0.02, ...(values ?? []).map((value) => -value));
+/** The separate peaks that come within a twentieth of the curve's depth of its top. @param {number[]} values */
+function highestPeaks(values) {
+  const level = 0.05 * Math.min(...values);
+  return values.filter((value, k) => value >= level && Number(values.at(k - 1)) < level).length;
+}
+
+/** @param {number[] | null} values @param {number[] | null} rival */
+function drawLikelihood(values, rival) {
+  const depth = Math.max(0.02, ...[...(values ?? []), ...(rival ?? [])].map((value) => -value));
   const axis = { unit: "°", xTicks: [-180, -90, 0, 90, 180] };
   const chart = new Chart("likelihood", [-180, 180], [-1.1 * depth, 0.08 * depth], axis);
+  if (rival) chart.line(spread(rival, [-180, 180]), BLUE);
   if (values) chart.line(spread(values, [-180, 180]), GOLD, { filled: true });
+  const ofRival = rival ? `, and ${highestPeaks(rival)} for the rival` : "";
+  describe("likelihood", values ? `Rotations at which the data fit best: ${highestPeaks(values)}${ofRival}.` : "No frame found yet.");
 }
 
 /** @param {State} state */
@@ -74,6 +87,8 @@ function drawSpectrum({ page: { spectrum_db: levels, sps, symbol_rate_hz: rate }
   setText("spectrum-note", `dB against ${unit}`);
   const chart = new Chart("spectrum", band, [low, high]);
   if (levels) chart.line(spread(levels, band), GREEN, { filled: true });
+  const range = levels && quantity(Math.max(...levels) - Math.min(...levels), 0, " dB");
+  describe("spectrum", range ? `The spectrum's peak lies ${range} above its floor.` : "No spectrum yet.");
 }
 
 /** @param {State} state */
@@ -87,6 +102,8 @@ function drawImpulseResponse({ page: { impulse_response: taps, scope } }) {
   const chart = new Chart("impulse-response", [first, last], [floor, 3]);
   for (const [delay, level] of shown) chart.line([[delay, floor], [delay, level - strongest]], GOLD);
   if (scope && !taps.length) chart.notice("no echoes");
+  const paths = shown.map(([delay, level]) => `${quantity(level - strongest, 0, " dB")} at ${delay} symbols`);
+  describe("impulse-response", paths.length ? `Paths: ${paths.slice(0, 8).join(", ")}.` : "No echoes found.");
 }
 
 /**
@@ -113,6 +130,9 @@ function drawShannon({ link, qam }) {
   };
   mark(qam, BLUE, 6.5);
   mark(link, GOLD, 5);
+  const delivered = (bits * (1 - (link.fer ?? 1))).toFixed(2);
+  const allowed = `Shannon's limit at ${quantity(snr, 1, " dB")} is ${capacity(snr).toFixed(2)}`;
+  describe("shannon", link.snr_db === null ? "Nothing arrives." : `${delivered} bit a symbol arrive. ${allowed}.`);
 }
 
 /** @param {State} state */
@@ -147,6 +167,17 @@ function drawTrends({ link, qam, page: { history, qam_history } }) {
   offsets.line(clock, GREEN);
 
   compare("fer", [0, 100], (reading) => percent(reading.fer));
-  const fastest = Math.max(1e5, ...history.map((reading) => reading.bits_per_second));
-  compare("throughput", [0, 1.15e-6 * fastest], (reading) => reading.bits_per_second / 1e6);
+  const fastest = Math.max(10, ...[...history, ...(qam_history ?? [])].map((reading) => reading.bits_per_second));
+  const { scale, unit } = rateUnit(fastest);
+  setText("throughput-note", `verified ${unit}`);
+  compare("throughput", [0, (1.15 * fastest) / scale], (reading) => reading.bits_per_second / scale);
+
+  /** @param {(one: Link) => string} figure */
+  const both = (figure) => `${figure(link)} now${qam?.mode ? `, and ${figure(qam)} for the rival` : ""}.`;
+  /** @param {number | null} value @param {number} digits @param {string} unit */
+  const spoken = (value, digits, unit) => (value === null ? "unknown" : quantity(value, digits, unit));
+  describe("snr-trend", `Es/N0: ${both((one) => spoken(one.snr_db, 1, " dB"))}`);
+  describe("fer", `Frame errors: ${both((one) => spoken(percent(one.fer), 0, "%"))}`);
+  describe("throughput", `Throughput: ${both((one) => bitRate(one.bits_per_second))}`);
+  describe("offsets", `Carrier offset: ${spoken(percent(link.frequency_offset), 2, "%")}. Clock offset: ${spoken(link.clock_offset_ppm, 0, " ppm")}.`);
 }

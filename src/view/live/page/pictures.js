@@ -1,6 +1,7 @@
 // The picture as each link received it, and the choice of another.
 
-import { ask, complain, context, element, quantity, setText } from "./dom.js";
+import { context, describe, element, messageOf, quantity, setText } from "./dom.js";
+import { ask } from "./modem.js";
 
 const [WIDTH, HEIGHT] = [320, 200];
 const BYTES = 3 * WIDTH * HEIGHT;
@@ -15,12 +16,19 @@ export async function drawPictures(chosen, qam) {
     for (let at = 0; at < BYTES; at++) image.data[at + Math.floor(at / 3)] = rgb[at];
     context(element(`${name}-picture`, HTMLCanvasElement)).putImageData(image, 0, 0);
 
-    const kind = link === qam || link.mode?.startsWith("qam") ? "Uniform QAM" : "Golden angle";
-    const loss = link.fer === null ? "waiting for frames" : `${Math.round(100 * link.fer)}% of frames lost`;
-    setText(`${name}-name`, kind);
-    setText(`${name}-note`, `${link.mode ?? "–"}, needs ${quantity(link.threshold_db, 1, " dB")}`);
-    setText(`${name}-loss`, loss, link.fer === 0 ? "green" : "red");
+    const loss = lossOf(link);
+    // The threshold of a design, whose mode has an @ in its name, is estimated and not measured.
+    const needs = link.mode?.includes("@") ? "needs about" : "needs";
+    setText(`${name}-note`, link.mode ? `${link.mode} ${needs} ${quantity(link.threshold_db, 1, " dB")}` : "");
+    setText(`${name}-loss`, loss, link.fer === null ? "" : link.fer === 0 ? "green" : "red");
+    describe(`${name}-picture`, `The picture as received in ${link.mode ?? "no mode"}: ${loss}.`);
   });
+}
+
+/** @param {import("./main.js").Link} link */
+function lossOf({ mode, fer }) {
+  if (mode === null) return "no rival below 1 bit a symbol";
+  return fer === null ? "waiting for frames" : `${Math.ceil(100 * fer - 1e-6)}% of frames lost`;
 }
 
 /** Scales and crops a picture to fill the frame, and has the links send it. @param {File} file */
@@ -36,13 +44,25 @@ async function send(file) {
   pen.imageSmoothingQuality = "high";
   pen.drawImage(picture, (WIDTH - width) / 2, (HEIGHT - height) / 2, width, height);
   await ask("picture", pen.getImageData(0, 0, WIDTH, HEIGHT).data.filter((_, at) => at % 4 !== 3));
-  setText("refusal", "");
+}
+
+/** Says beside the pictures how a change of picture went. @param {Promise<unknown>} change @param {string} name */
+function report(change, name) {
+  change.then(
+    () => setText("picture-message", `Sending ${name}.`, ""),
+    (error) => setText("picture-message", messageOf(error), "red"),
+  );
 }
 
 export function offerPictureChoice() {
   const input = element("file", HTMLInputElement);
   element("choose", HTMLButtonElement).addEventListener("click", () => input.click());
   input.addEventListener("change", () => {
-    if (input.files?.length) send(input.files[0]).catch(complain);
+    const file = input.files?.[0];
+    if (file) report(send(file), file.name);
+    // Otherwise choosing the same file again would be no change.
+    input.value = "";
   });
+  element("sunflower", HTMLButtonElement).addEventListener("click", () =>
+    report(ask("picture", undefined, "DELETE"), "the sunflower"));
 }
