@@ -64,6 +64,7 @@ impl Settings {
             "profiles": Profile::ALL.iter().map(Profile::to_string).collect::<Vec<_>>(),
             "scenes": SCENES,
             "design": self.design.as_ref().map(|own| own.design.name()),
+            "has_lead": modes::has_lead(&self.modes.chosen),
             "has_left_profile": choices.has_left_profile(),
             "has_left_scene": choices.has_left_scene(),
             "channel_words": choices.channel.words(),

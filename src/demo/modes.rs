@@ -3,13 +3,12 @@
 use super::shared::Role;
 use super::{Choices, Rival};
 use crate::constellation::{Constellation, Design};
+use crate::frame::layout::Layout;
 use crate::frame::table::{Entry, Family, entries};
-use crate::frame::{AirFormat, FrameLength, Mode};
+use crate::frame::{AirFormat, FrameLength, Mode, Pilots};
 use crate::instruments::rounded;
 use crate::{Error, Result};
 
-/// Below this, a built-in mode may have a stronger head than a design can, which would be unfair.
-const LEAST_RIVAL_CENTIBITS: u16 = 100;
 /// Shaped QAM's entropy over its rate, and the least by which its grid is larger still. At 5 and
 /// 7 bit these give the designs that docs/performance.md measures.
 const SHAPED_SPARE_CENTIBITS: u16 = 150;
@@ -45,11 +44,15 @@ impl Modes {
             OwnDesign::CHOICE => Mode::coded_in(&own()?.design, own()?.rate_bits, frame, air)?,
             name => Mode::named_in(name, frame, air)?,
         };
+        if choices.rival == Rival::Design {
+            own()?;
+        }
         let centibits = chosen.id().rate_centibits;
         let coded = |design| Mode::coded_in(design, f64::from(centibits) / 100.0, frame, air);
         let rival = match (choices.rival, built_in_qam(centibits)) {
+            // A rival cannot have the lead, and would lose its frames for that reason alone.
+            _ if has_lead(&chosen) => None,
             (Rival::Design, _) => Some(coded(&own()?.design)?),
-            _ if centibits < LEAST_RIVAL_CENTIBITS => None,
             (Rival::Uniform, Some(qam)) => Some(Mode::named_in(&qam.name(), frame, air)?),
             (Rival::Uniform, None) => Some(coded(&uniform_qam(centibits)?)?),
             (Rival::Shaped, _) => Some(coded(&shaped_qam(centibits)?)?),
@@ -63,6 +66,11 @@ impl Modes {
             Role::Rival => self.rival.as_ref(),
         }
     }
+}
+
+/// Whether a mode's frames have the long head and the dense pilots of the weakest rings.
+pub fn has_lead(mode: &Mode) -> bool {
+    Layout::new(mode.id(), Pilots::Sparse).lead > 0
 }
 
 /// Every built-in mode of the demo's air format.

@@ -77,11 +77,11 @@ pub const SCENES: &[Scene] = &[
     Scene {
         name: "weak",
         title: "A weak signal",
-        text: "The signal is barely stronger than the noise, and no point can be made out. The \
-               code still delivers 1 bit a symbol. Here shaping gains nothing.",
+        text: "The noise is as strong as the signal, and no point can be made out. Yet the code \
+               gets both pictures through. The mode ring-0.12 bears six times this noise.",
         chart: "density",
-        snr_db: 2.0,
-        set: |choices| choices.mode = "pb-1".into(),
+        snr_db: 0.0,
+        set: |choices| choices.mode = "ring-0.75".into(),
     },
 ];
 

@@ -4,6 +4,7 @@ use serde_json::{Value, json};
 
 use super::*;
 use crate::constellation::{Constellation, Design};
+use crate::frame::{AirFormat, FrameLength, Mode};
 
 const FRAMES: u64 = 8;
 
@@ -97,6 +98,8 @@ fn each_scene_shows_what_its_text_says() {
     }
 
     assert_eq!(viewer.losses(json!({"scene": "weak"})), [0.0; 2]);
+    let six_times = json!({"mode": "ring-0.12", "channel": {"snr_db": -7.8}});
+    assert_eq!(viewer.losses(six_times)[0], 0.0);
     assert_eq!(scenes::SCENES.len(), 6, "a new scene needs its check here");
 }
 
@@ -108,6 +111,25 @@ fn frames_that_are_never_found_count_as_lost_at_the_full_symbol_rate() {
     assert!(link["frames_decoded"] == 0 && link["fer"] == 1.0, "{link}");
     let rate = link["symbols_sent"].as_f64().unwrap() / link["seconds"].as_f64().unwrap();
     assert!((rate / SYMBOL_RATE - 1.0).abs() < 0.05, "{rate}");
+}
+
+#[test]
+fn every_mode_is_offered_and_has_a_rival_of_its_rate_unless_it_has_a_lead() {
+    let viewer = Viewer::new(None);
+    let offered = viewer.change(json!({"frame": "medium"}))["page"]["modes"].take();
+    let names: Vec<_> = offered.as_array().unwrap().iter().map(|mode| &mode["name"]).collect();
+    assert_eq!(json!(names), json!(Mode::names_in(AirFormat::V2Spread, FrameLength::Medium)));
+    for (mode, rival) in [
+        ("pb-4.5", Some("64-QAM@4.5")),
+        ("pb-5", Some("qam-5")),
+        ("ring-1", Some("4-QAM@1")),
+        ("ring-0.75", Some("4-QAM@0.75")),
+        ("ring-0.5", None),
+        ("ring-0.12", None),
+    ] {
+        assert_eq!(viewer.change(json!({"mode": mode}))["page"]["has_lead"], rival.is_none());
+        assert_eq!(viewer.demo.shared.settings().modes.rival.as_ref().map(Mode::name), rival);
+    }
 }
 
 #[test]

@@ -155,7 +155,12 @@ impl Reader {
             self.analytic.iter_mut().for_each(|analytic| analytic.push(&samples[..count]));
         }
         match &mut self.analytic {
-            Some(analytic) => Ok(analytic.pop(samples)),
+            Some(analytic) => {
+                let count = analytic.pop(samples);
+                // The transformer's sums of huge values can overflow.
+                self.blank_non_finite(&mut samples[..count]);
+                Ok(count)
+            }
             None => self.read_stored(samples),
         }
     }

@@ -41,6 +41,11 @@ fn damaged_wav() {
 }
 
 #[test]
+fn damaged_mono_wav() {
+    survives_damage(&Folder::new(), "a.wav", &wav::mono_example());
+}
+
+#[test]
 fn damaged_metadata() {
     let folder = Folder::new();
     let (text, data) = sigmf::example();

@@ -20,6 +20,12 @@ pub fn example() -> Vec<u8> {
     file(1, 2, 24, &[auxi, data, chunk("LIST", 4, b"INFO")])
 }
 
+/// Floats, of which two are so large that their difference is not finite.
+pub fn mono_example() -> Vec<u8> {
+    let values = [0.5, f32::MAX, 0.0, f32::MIN, -0.25].map(f32::to_le_bytes).concat();
+    file(3, 1, 32, &[chunk("data", 20, &values)])
+}
+
 #[test]
 fn chunks_around_the_samples_are_not_samples() {
     let folder = Folder::new();

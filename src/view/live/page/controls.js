@@ -27,6 +27,7 @@ import { PROFILES, explainMode, groupOf, kindOf } from "./words.js";
  * @property {string[]} profiles
  * @property {Scene[]} scenes
  * @property {string | null} design
+ * @property {boolean} has_lead Such a mode has pilots of its own, and no rival.
  * @property {boolean} has_left_profile
  * @property {boolean} has_left_scene
  * @property {string} channel_words
@@ -38,7 +39,7 @@ import { PROFILES, explainMode, groupOf, kindOf } from "./words.js";
 /** @typedef {Partial<Choices>} Change */
 /** @typedef {Choices & {page: Offer}} Settings */
 
-const SNR_RANGE_DB = [-10, 50];
+const SNR_RANGE_DB = [-15, 50];
 /** A change that takes longer than this says why. */
 const SLOW_MS = 400;
 const NOTICE_MS = 10000;
@@ -85,9 +86,14 @@ function showLists() {
   const { page, profile } = settings;
   const modes = page.modes.map(({ name }) => ({ value: name, text: name === "design" ? String(page.design) : name, group: groupOf(name) }));
   showList("mode", modes, settings.mode);
-  showList("rival", page.rivals.map((value) => ({ value, text: kindOf(value, page.design).title })), settings.rival);
+  /** A list that the mode overrules shows only what is in force. @param {string} id @param {Item[]} items @param {string} value @param {string} forced */
+  const showUnlessForced = (id, items, value, forced) => {
+    showList(id, page.has_lead ? [{ value, text: forced }] : items, value);
+    element(id, HTMLSelectElement).disabled = page.has_lead;
+  };
+  showUnlessForced("rival", page.rivals.map((value) => ({ value, text: kindOf(value, page.design).title })), settings.rival, "none");
   showList("frame", page.frames.map((value) => ({ value })), settings.frame);
-  showList("pilots", [{ value: "sparse" }, { value: "none" }], settings.pilots);
+  showUnlessForced("pilots", [{ value: "sparse" }, { value: "none" }], settings.pilots, "dense");
   const profiles = page.profiles.map((value) => ({ value, text: value in PROFILES ? `${value}: ${PROFILES[value]}` : value }));
   if (page.has_left_profile) profiles.unshift({ value: CHANGED, text: `${profile}, changed` });
   showList("profile", profiles, page.has_left_profile ? CHANGED : profile);
@@ -95,7 +101,10 @@ function showLists() {
 
 function showStory() {
   const { page } = settings;
-  for (const [link, choice] of [["chosen", settings.mode], ["qam", settings.rival]]) {
+  element("comparison", HTMLElement).hidden = page.has_lead;
+  element("no-comparison", HTMLElement).hidden = !page.has_lead;
+  element("telling", HTMLButtonElement).disabled = page.has_lead;
+  for (const [link, choice] of [["chosen", settings.mode], ["qam", page.has_lead ? "none" : settings.rival]]) {
     const { title, words } = kindOf(choice, page.design);
     setText(`${link}-name`, title);
     setText(`${link}-words`, words);

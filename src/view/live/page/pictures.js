@@ -27,7 +27,7 @@ export async function drawPictures(chosen, qam) {
 
 /** @param {import("./main.js").Link} link */
 function lossOf({ mode, fer }) {
-  if (mode === null) return "no rival below 1 bit a symbol";
+  if (mode === null) return "nothing is sent";
   return fer === null ? "waiting for frames" : `${Math.ceil(100 * fer - 1e-6)}% of frames lost`;
 }
 

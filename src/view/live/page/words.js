@@ -44,6 +44,7 @@ export function explainMode(mode) {
 
 /** @param {string} choice A mode's name or a rival's. @param {string | null} design @returns {Kind} */
 export function kindOf(choice, design) {
+  if (choice === "none") return { title: "No rival", words: "" };
   if (choice === "design") return { title: String(design), words: `the design ${design}` };
   return QAM[choice] ?? (familyOf(choice) === "qam" ? QAM.uniform : SPIRAL);
 }
