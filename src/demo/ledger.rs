@@ -13,6 +13,9 @@ use crate::frame::Room;
 /// Longer than a receiver holds a frame after its end.
 const OVERDUE_SYMBOLS: u64 = 20_000;
 
+/// The colour of what has not been sent yet, a dark blue.
+const UNSENT_RGB: [u8; 3] = [16, 44, 84];
+
 struct Sent {
     /// Where the frame begins in the endless transfer, which repeats the picture.
     offset: u64,
@@ -42,10 +45,12 @@ impl Ledger {
         Self { in_flight, offset: 0, now_symbols: 0, lost: 0, picture }
     }
 
-    /// Starts a new transfer. What was on its way is neither lost nor received.
+    /// Starts a new transfer. What was on its way is neither lost nor received. The picture is
+    /// wiped, since a slow mode would otherwise show the last one's losses as its own.
     pub fn restart(&mut self) {
         self.in_flight.clear();
         self.offset = 0;
+        self.picture.as_chunks_mut().0.fill(UNSENT_RGB);
     }
 
     /// The next frame's part of the picture. It fills the packet exactly, so that the packets'
@@ -112,6 +117,8 @@ mod tests {
         ledger.receive(Some((6, &frames[3])));
         assert_eq!(ledger.settle(0, 0.0), 2);
         assert_eq!(ledger.picture[..9], [7, 7, 0, 0, 0, 0, 7, 7, 1]);
+        ledger.restart();
+        assert_eq!(ledger.picture[..9], UNSENT_RGB.repeat(3));
     }
 
     #[test]

@@ -78,7 +78,7 @@ pub const SCENES: &[Scene] = &[
         name: "weak",
         title: "A weak signal",
         text: "The noise is as strong as the signal, and no point can be made out. Yet the code \
-               gets both pictures through. The mode ring-0.12 bears six times this noise.",
+               gets through, on the spiral and on QAM alike. The mode ring-0.12 bears six times this noise.",
         chart: "density",
         snr_db: 0.0,
         set: |choices| choices.mode = "ring-0.75".into(),

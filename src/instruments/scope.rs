@@ -7,6 +7,7 @@ use num_complex::Complex32;
 use serde_json::{Value, json};
 
 use super::rounded;
+use crate::dsp::from_db;
 use crate::frame::Mode;
 use crate::phy::Reception;
 use crate::sync::BlindEstimator;
@@ -44,9 +45,12 @@ impl Scope {
             pmf[b].total_cmp(&pmf[a]).then(points[a].norm_sqr().total_cmp(&points[b].norm_sqr()))
         });
         let widest = points.iter().map(|x| x.re.abs().max(x.im.abs())).fold(0.0, f64::max);
+        // A bell's outermost points are too rare to see.
+        let of_points = (widest + 2.0 / (points.len() as f64).sqrt() + 0.1).min(2.4);
+        // In the weakest modes it is the noise that needs the room.
+        let of_noise = 2.0 * from_db(-mode.threshold_db()).sqrt();
         Self {
-            // A bell's outermost points are too rare to see.
-            reach: (widest + 2.0 / (points.len() as f64).sqrt() + 0.1).min(2.4) as f32,
+            reach: of_points.max(of_noise + 0.5) as f32,
             density: vec![0.0; SIDE * SIDE],
             counts: vec![0.0; order.len()],
             snr_db: first.snr_db(),

@@ -3,6 +3,8 @@
 use std::os::unix::fs::MetadataExt;
 use std::process::Command;
 
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::{Value, json};
 
 use crate::support::{Server, gam, wait_until};
@@ -86,7 +88,7 @@ impl Browser {
     }
 
     fn choose(&self, id: &str, value: &str) {
-        let option = self.find(id, &format!("e.querySelector('[value={value}]')"));
+        let option = self.find(id, &format!("e.querySelector('[value=\"{value}\"]')"));
         self.command(&format!("{option}/click"), json!({}));
     }
 
@@ -186,6 +188,15 @@ fn take_the_tour(page: &Browser) {
     wait_for_losses(["0%", "0%"]);
     page.wait_for_value("profile", "location.hash", "#scene=shaped-qam");
 
+    page.choose("mode", "ring-0.25");
+    page.wait_for("qam-name", "No rival");
+    page.wait_for_value("pilots", "e.selectedOptions[0].text", "dense");
+    page.click("clear");
+    page.wait_for("now-mode", "ring-0.25");
+    page.wait_for_value("chosen-loss", "e.textContent", "0% of frames lost");
+    page.click("scene-shaped-qam");
+    page.wait_for("qam-name", "Shaped QAM");
+
     let file = |name: &str| format!("{}/{name}", env!("CARGO_MANIFEST_DIR"));
     page.press("file", &file("Cargo.toml"));
     page.wait_for("picture-message", "cannot read Cargo.toml");
@@ -204,7 +215,7 @@ fn take_the_tour(page: &Browser) {
         page.command("goog/cdp/execute", resize);
         let overflow = "scrollTo(0, 0), document.documentElement.scrollWidth > innerWidth";
         assert_eq!(page.evaluate("status", overflow), false, "{width}");
-        for id in ["chosen-picture", "qam-picture", "snr_db", "scene-text"] {
+        for id in ["chosen-picture", "qam-picture", "snr_db", "spread", "scene-text"] {
             assert!(page.is_in_sight(id), "{id} at {width}");
         }
     }
@@ -237,6 +248,32 @@ fn the_served_page_tours_the_scenes_and_follows_a_server_that_was_away() {
         ["45", "uniform"]
     );
     assert_eq!(page.text("refusal"), "");
+}
+
+#[test]
+#[ignore = "needs chromium and chromedriver"]
+fn a_damaged_address_is_followed_or_refused_and_the_page_goes_on() {
+    const WHOLE: &str = "scene=echoes&mode=pb-2&spread=false&snr_db=12&echoes=[{\"delay_symbols\":3,\
+                         \"level_db\":-9}]&impulses=5:500";
+    const TOKENS: [&str; 10] =
+        ["", "&", "=", "%", "%00", "-1e999", "null", "{", "__proto__", "<b>"];
+    let demo = Server::gam(&["demo", "--snr", "25"]);
+    let page = Browser::open(demo.port, "");
+    page.wait_for("status", "live");
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+    for _ in 0..25 {
+        let mut address = WHOLE.to_owned();
+        let at = rng.random_range(0..WHOLE.len());
+        address.replace_range(at..=at, TOKENS[rng.random_range(0..TOKENS.len())]);
+        page.evaluate("status", &format!("location.hash = {}", json!(address)));
+    }
+    page.evaluate("status", "location.hash = 'mode=<b>'");
+    page.wait_for("refusal", "<b>");
+    page.evaluate("status", "location.hash = 'scene=weak'");
+    page.wait_for("now-mode", "ring-0.75");
+    // The browser logs each refusal, but no script may have failed.
+    let log = page.command("se/log", json!({"type": "browser"}));
+    assert!(log.as_array().unwrap().iter().all(|line| line["source"] == "network"), "{log}");
 }
 
 #[test]

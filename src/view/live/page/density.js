@@ -22,15 +22,17 @@ const SPARSE = 0.6;
 function blur(cells, side, sigma) {
   const reach = Math.ceil(2.5 * sigma);
   const taps = Array.from({ length: reach + 1 }, (_, k) => Math.exp(-0.5 * (k / sigma) ** 2));
-  const total = 2 * taps.reduce((sum, tap) => sum + tap) - taps[0];
   /** Blurs the rows and transposes. @param {ArrayLike<number>} input */
   const pass = (input) => {
     const output = new Float32Array(side * side);
     for (let row = 0; row < side; row++) {
       for (let column = 0; column < side; column++) {
+        // Only the taps inside the grid count, or a cloud that fills it would get a bright rim.
         let sum = 0;
+        let total = 0;
         for (let k = Math.max(column - reach, 0); k <= Math.min(column + reach, side - 1); k++) {
           sum += input[row * side + k] * taps[Math.abs(k - column)];
+          total += taps[Math.abs(k - column)];
         }
         output[column * side + row] = sum / total;
       }
@@ -83,7 +85,8 @@ export function drawDensity(scope) {
   }
   pen.imageSmoothingQuality = "high";
   pen.drawImage(paint(scope), -half, -half, 2 * half, 2 * half);
-  for (let level = -Math.floor(scope.reach); level < scope.reach; level++) {
+  const step = Math.ceil(scope.reach / 3);
+  for (let level = -step * Math.floor(scope.reach / step); level < scope.reach; level += step) {
     const [at, label] = [(half * level) / scope.reach, String(level).replace("-", "−")];
     pen.fillRect(at, half - 4, 1, 4);
     pen.fillText(label, at, half - 12);

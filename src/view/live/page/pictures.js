@@ -19,7 +19,7 @@ export async function drawPictures(chosen, qam) {
     const loss = lossOf(link);
     // The threshold of a design, whose mode has an @ in its name, is estimated and not measured.
     const needs = link.mode?.includes("@") ? "needs about" : "needs";
-    setText(`${name}-note`, link.mode ? `${link.mode} ${needs} ${quantity(link.threshold_db, 1, " dB")}` : "");
+    setText(`${name}-note`, link.mode ? `${link.mode} ${needs} ${quantity(link.threshold_db, 1, "\u00a0dB")}` : "");
     setText(`${name}-loss`, loss, link.fer === null ? "" : link.fer === 0 ? "green" : "red");
     describe(`${name}-picture`, `The picture as received in ${link.mode ?? "no mode"}: ${loss}.`);
   });

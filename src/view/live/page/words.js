@@ -14,7 +14,7 @@ const FAMILIES = {
   pb: { name: "probabilistic bell", words: "a spiral whose inner points are sent more often" },
   gb: { name: "geometric bell", words: "a spiral whose inner points lie closer together" },
   disc: { name: "unshaped spiral", words: "points spread evenly over a disc, and all used alike" },
-  ring: { name: "spiral's rim", words: "a few points of nearly equal power, for weak signals" },
+  ring: { name: "spiral's rim", words: "eight points of nearly equal power, for weak signals" },
   qam: { name: "square grid", words: "the usual points, all used alike" },
 };
 
