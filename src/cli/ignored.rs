@@ -102,6 +102,7 @@ const RULES: &[Rule] = &[
                 "repair_window",
                 "sound",
                 "real",
+                "mode_at",
             ];
             typed.writes_bare_samples("format")
                 && related.iter().filter(|id| typed.has(id)).count() == 1
