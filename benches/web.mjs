@@ -1,10 +1,10 @@
-// The speed of an exported demo in each scene, on one core: node benches/web.mjs FOLDER
+// An exported demo's speed on one core, and its losses, in each scene: node benches/web.mjs FOLDER
 // Node runs WebAssembly with Chromium's engine. The demo's clock is virtual, so it never waits.
 
 import { readFileSync } from "node:fs";
 
-const WARM_UP_S = 2;
-const SPAN_S = 4;
+const WARM_UP_S = 1;
+const SPAN_S = 8;
 
 const folder = process.argv[2];
 if (!folder) throw new Error("name a folder from `gam demo --export`");
@@ -30,15 +30,27 @@ function runFor(seconds) {
   const endS = nowS + seconds;
   while (nowS < endS) nowS = exchange("", () => modem.gam_advance(nowS)).readDoubleLE();
   const { user, system } = process.cpuUsage();
-  return { symbols: ask("GET /state").link.symbols_sent, cpuS: (user + system) / 1e6 };
+  return { ...ask("GET /state"), cpuS: (user + system) / 1e6 };
 }
 
 exchange(readFileSync(`${folder}/start.json`), modem.gam_start);
-const changes = [{}, ...ask("GET /controls").page.scenes.map(({ name }) => ({ scene: name }))];
-for (const change of changes) {
+const changes = {
+  "as it opens": {},
+  ...Object.fromEntries(ask("GET /controls").page.scenes.map(({ name }) => [name, { scene: name }])),
+  "clicks, spread": { scene: "clicks", spread: true },
+  // A frame that nearly decodes costs the most.
+  "both links just failing": { scene: "shaped-qam", channel: { snr_db: 15.3 } },
+  "the same in a room": { scene: "shaped-qam", profile: "room", channel: { snr_db: 16.5 } },
+};
+for (const [name, change] of Object.entries(changes)) {
   ask(`POST /controls\n${JSON.stringify(change)}`);
   const before = runFor(WARM_UP_S);
   const after = runFor(SPAN_S);
-  const rate = (after.symbols - before.symbols) / (after.cpuS - before.cpuS);
-  console.log(`${change.scene ?? "as it opens"}: ${Math.round(rate / 1e3)} ksymbol/s on each link`);
+  const grown = (link, count) => after[link][count] - before[link][count];
+  const rate = grown("link", "symbols_sent") / (after.cpuS - before.cpuS);
+  const losses = ["link", "qam"].map((link) => {
+    const lost = grown(link, "frames_lost");
+    return `${lost} of ${lost + grown(link, "frames_decoded")}`;
+  });
+  console.log(`${name}: ${Math.round(rate / 1e3)} ksymbol/s on each link; frames lost: ${losses.join(" and ")}`);
 }
