@@ -48,9 +48,25 @@ pub fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
+/// `4.00 kbit/s`, or from 100 kbit/s on `0.10 Mbit/s`.
+#[cfg(feature = "host")]
+pub fn bit_rate(bits_per_second: f64) -> String {
+    if bits_per_second < 1e5 {
+        format!("{:.2} kbit/s", bits_per_second / 1e3)
+    } else {
+        format!("{:.2} Mbit/s", bits_per_second / 1e6)
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    #[cfg(feature = "host")]
+    fn a_slow_rate_does_not_read_as_zero() {
+        assert_eq!([800.0, 4.5e6].map(bit_rate), ["0.80 kbit/s", "4.50 Mbit/s"]);
+    }
 
     #[test]
     fn every_encoding_gives_the_same_text() {

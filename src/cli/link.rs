@@ -21,7 +21,7 @@ use crate::iq::Paths;
 use crate::phy::Backoff;
 use crate::radio::{DEFAULT_SYMBOL_RATE_HZ, Duplex, HalfDuplex};
 use crate::sync::NARROW_SEARCH;
-use crate::text::counted;
+use crate::text::{bit_rate, counted};
 use crate::transport::Callsign;
 use crate::tunnel::{self, Access, Address, Direction, Interface, Key, Link, Report};
 use crate::view::live::{Server, TwoWaySite};
@@ -305,9 +305,9 @@ fn describe(way: &Direction) -> String {
         .zip(way.frame)
         .map_or("idle".into(), |(mode, frame)| format!("{mode} {frame}"));
     format!(
-        "{mode}, {:.1} dB, {:.2} Mbit/s, {} resent, {:.0} ms",
+        "{mode}, {:.1} dB, {}, {} resent, {:.0} ms",
         way.sinr_db.unwrap_or(f64::NAN),
-        way.bits_per_second / 1e6,
+        bit_rate(way.bits_per_second),
         way.resends,
         way.delay_ms.unwrap_or(f64::NAN)
     )

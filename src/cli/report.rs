@@ -109,8 +109,8 @@ impl StatusLine {
         } else {
             String::new()
         };
-        let rate = 8e-6 * self.bytes as f64 / seconds;
-        self.status.show(|| format!("{level}{clipping}, {signal}, frames {frames_decoded} good {frames_lost} lost{overdue}{errors}, {rate:.2} Mbit/s"));
+        let rate = crate::text::bit_rate(8.0 * self.bytes as f64 / seconds);
+        self.status.show(|| format!("{level}{clipping}, {signal}, frames {frames_decoded} good {frames_lost} lost{overdue}{errors}, {rate}"));
         self.since = Instant::now();
         self.bytes = 0;
         self.latest.clear();

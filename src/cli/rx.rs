@@ -61,7 +61,8 @@ pub struct Args {
     /// Write a row for each frame as it comes, missed ones too: CSV, or JSON lines to a .jsonl file
     #[arg(long, value_name = "FILE")]
     log: Option<PathBuf>,
-    /// Go on after the first whole transfer, at which a radio's receiver otherwise ends
+    /// Go on after the first whole transfer, at which a radio's receiver, or one with --sound on a
+    /// pipe, otherwise ends
     #[arg(long)]
     listen: bool,
     /// Stop after this long a stretch of samples, such as 10s or 5min
@@ -140,7 +141,9 @@ impl Args {
         if let Some(frame_log) = frame_log.as_ref().filter(|_| !is_file) {
             source = frame_log.timing(source, &rates);
         }
-        let ends_when_whole = self.radio.device.is_some() && !self.listen;
+        // A sound card's pipe has no end of its own.
+        let is_live = self.radio.device.is_some() || self.sound.band().is_some() && !is_file;
+        let ends_when_whole = is_live && !self.listen;
         let mut frames = graph::receive(source, &settings, &monitor, &control)?;
         let mut view = server.map(|server| View::new(server, &monitor, &rates, is_file));
         let mut status = StatusLine::new(&monitor, rates.info.symbol_rate_hz);

@@ -120,9 +120,12 @@ def check(gam: Path, folder: Path) -> None:
             # The samples of 48 kHz, played at 44.1.
             f"sox -R -r 44100 sent.wav a.wav {PAD} && {rx} a.wav",
             f"{tx} --format s16 -o - | sox -R {raw} - {raw} - {PAD}"
-            f" | {rx} - --sound {preset} --format s16",
+            f" | {rx} - --sound {preset} --format s16 --listen",
             f"{tx} --format wav -o - | sox -R -t wav - -t wav -r 44100 -c 2 - {PAD}"
-            f" | {rx} - --sound {preset}",
+            f" | {rx} - --sound {preset} --listen",
+            # As from a sound card, the input never ends, and the receiver must.
+            f"timeout 60 {rx} - --sound {preset} --format s16"
+            f" < <({tx} --format s16 -o -; sox -R -n {raw} - synth whitenoise vol 0.01)",
         ]:
             assert must(folder, line) == note, line
 
