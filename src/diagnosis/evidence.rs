@@ -175,7 +175,7 @@ fn late_echo(samples: &[Complex32], clicked: &[&Segment], sps: f64, share: f64) 
     let mut forward = Fft::forward(len);
     let mut powers = vec![0.0; len];
     for block in samples.chunks(len) {
-        let padded = block.iter().copied().chain(std::iter::repeat(Complex32::ZERO)).take(len);
+        let padded = (0..len).map(|k| block.get(k).copied().unwrap_or_default());
         for (power, bin) in powers.iter_mut().zip(forward.of(padded)) {
             *power += bin.norm_sqr() / len as f32;
         }
