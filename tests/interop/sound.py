@@ -1,7 +1,7 @@
 """Sends sound through sox and lossy codecs: sound.py PATH/TO/gam [--table]
 
 It fails unless each preset's own mode gets through the channels that the manual promises. With
---table it prints the fastest pb mode that each channel bears with no frame lost.
+--table it prints the fastest mode that each channel bears with no frame lost.
 It needs sox with its MP3 format, and opus-tools.
 """
 
@@ -16,7 +16,7 @@ from pathlib import Path
 
 TABLE_FRAMES = 20
 CHECK_FRAMES = 3
-RATES_BITS = [half / 2 for half in range(2, 19)]
+MODES = ["ring-0.5", "ring-0.75", *(f"pb-{half / 2:g}" for half in range(2, 19))]
 # A recording starts before the signal, and goes on after it.
 PAD = "pad 0.7 0.5"
 VOICE_FILTER = "sinc -t 100 300-2700"
@@ -89,10 +89,10 @@ def bears(gam: Path, folder: Path, channel: Channel, preset: str, mode: str, fra
 def fastest(gam: Path, folder: Path, channel: Channel, preset: str) -> str:
     """The last mode before the first that loses a frame."""
     best = "none"
-    for bits in RATES_BITS:
-        if not bears(gam, folder, channel, preset, f"--mode pb-{bits:g}", TABLE_FRAMES):
+    for mode in MODES:
+        if not bears(gam, folder, channel, preset, f"--mode {mode}", TABLE_FRAMES):
             break
-        best = f"pb-{bits:g}"
+        best = mode
     return best
 
 
