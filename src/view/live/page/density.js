@@ -86,7 +86,9 @@ export function drawDensity(scope) {
   pen.imageSmoothingQuality = "high";
   pen.drawImage(paint(scope), -half, -half, 2 * half, 2 * half);
   const step = Math.ceil(scope.reach / 3);
-  for (let level = -step * Math.floor(scope.reach / step); level < scope.reach; level += step) {
+  // The corners are left to the axes' names.
+  const last = step * Math.floor((0.88 * scope.reach) / step);
+  for (let level = -last; level <= last; level += step) {
     const [at, label] = [(half * level) / scope.reach, String(level).replace("-", "−")];
     pen.fillRect(at, half - 4, 1, 4);
     pen.fillText(label, at, half - 12);
