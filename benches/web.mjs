@@ -40,7 +40,6 @@ const changes = {
   "clicks, spread": { scene: "clicks", spread: true },
   // A frame that nearly decodes costs the most.
   "both links just failing": { scene: "shaped-qam", channel: { snr_db: 15.3 } },
-  "the same in a room": { scene: "shaped-qam", profile: "room", channel: { snr_db: 16.5 } },
 };
 for (const [name, change] of Object.entries(changes)) {
   ask(`POST /controls\n${JSON.stringify(change)}`);
