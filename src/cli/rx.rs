@@ -17,7 +17,7 @@ use super::{destination, payload, scheme};
 use crate::blocks::rate_search::LookedAhead;
 use crate::blocks::{self, Control, Source};
 use crate::host::{RateQuery, SoftWriter};
-use crate::iq::{ArrayWriter, Format, Paths, Reader, Writer};
+use crate::iq::{ArrayWriter, Format, Paths, Reader, Reading, Writer};
 use crate::phy::{Monitor, Reception, RxSettings};
 use crate::{Result, graph, radio};
 
@@ -41,7 +41,7 @@ pub struct Args {
     #[arg(long, value_name = "TYPE", conflicts_with = "device")]
     format: Option<Format>,
     /// Line up I and Q, where Q is this many samples late; negative if I is
-    #[arg(long, value_name = "SAMPLES", allow_hyphen_values = true, conflicts_with = "device")]
+    #[arg(long, value_name = "SAMPLES", allow_hyphen_values = true, conflicts_with_all = ["device", "real", "sound"])]
     iq_skew: Option<i8>,
     /// Which channel of a recording that has several
     #[arg(long, value_name = "N", default_value_t = 0, conflicts_with = "device")]
@@ -61,7 +61,8 @@ pub struct Args {
     /// Write a row for each frame as it comes, missed ones too: CSV, or JSON lines to a .jsonl file
     #[arg(long, value_name = "FILE")]
     log: Option<PathBuf>,
-    /// Go on after the first whole transfer, at which a radio's receiver otherwise ends
+    /// Go on after the first whole transfer, at which a radio's receiver, or one with --sound on a
+    /// pipe, otherwise ends
     #[arg(long)]
     listen: bool,
     /// Stop after this long a stretch of samples, such as 10s or 5min
@@ -91,6 +92,8 @@ pub struct Args {
     threads: Option<usize>,
     #[command(flatten)]
     rates: super::rates::Args,
+    #[command(flatten)]
+    sound: super::sound::Args,
     #[command(flatten)]
     radio: super::radio::Args,
     #[command(flatten)]
@@ -138,7 +141,9 @@ impl Args {
         if let Some(frame_log) = frame_log.as_ref().filter(|_| !is_file) {
             source = frame_log.timing(source, &rates);
         }
-        let ends_when_whole = self.radio.device.is_some() && !self.listen;
+        // A sound card's pipe has no end of its own.
+        let is_live = self.radio.device.is_some() || self.sound.band().is_some() && !is_file;
+        let ends_when_whole = is_live && !self.listen;
         let mut frames = graph::receive(source, &settings, &monitor, &control)?;
         let mut view = server.map(|server| View::new(server, &monitor, &rates, is_file));
         let mut status = StatusLine::new(&monitor, rates.info.symbol_rate_hz);
@@ -178,7 +183,9 @@ impl Args {
     }
 
     fn open(&self) -> Result<Reader> {
-        Reader::open_consecutive(&self.input, self.format, self.channel)
+        let is_real = self.sound.is_real();
+        let reading = Reading { format: self.format, channel: self.channel, is_real };
+        Reader::open_as(&self.input, reading)?.real_if_both_tracks_are_one()
     }
 
     fn check_paths(&self, reader: Option<&Reader>) -> Result<()> {
@@ -260,7 +267,13 @@ impl Args {
                 None => source,
             }
         };
-        let options = self.rates.options(self.radio.freq);
+        let mut options = self.rates.options(self.radio.freq);
+        let is_real = reader.is_real();
+        if is_real {
+            options = options.for_sound(self.sound.band(), reader.info().sample_rate_hz);
+            // A real signal lies on both sides of zero alike.
+            options.shift_hz = options.shift_hz.map(f64::abs);
+        }
         let query = RateQuery { options, known: *reader.info(), is_forced: self.rates.is_auto() };
         let is_file = reader.is_seekable();
         let LookedAhead { mut source, found, has_skipped } = match query.search(settings) {
@@ -271,6 +284,9 @@ impl Args {
             source = play(self.open()?);
         }
         let rates = query.conclude(found, settings)?;
+        if is_real && found.is_none() {
+            rates.place_real(settings)?;
+        }
         match found {
             Some(found) => tracing::info!("measured {} samples a symbol", found.sps),
             None => announce(&rates),

@@ -114,7 +114,7 @@ fn bad_changes_and_foreign_pages_are_refused_and_change_nothing() {
         (json!({"profile": "moon"}), "not a profile"),
         (json!({"volume": 11}), "unknown field"),
         (json!({"channel": {"snr": 3}}), "unknown field"),
-        (json!({"channel": {"snr_db": null}}), "-10 to 50"),
+        (json!({"channel": {"snr_db": null}}), "-15 to 50"),
         (json!({"channel": {"delay_symbols": 3}}), "--delay"),
         (json!({"mode": "pb-2", "channel": {"iq_skew_deg": 80}}), "IQ skew"),
         (json!({"mode": "x".repeat(5000)}), "4096 bytes"),
@@ -179,6 +179,25 @@ fn a_busy_port_is_named_with_the_remedy() {
         assert_eq!(output.status.code(), Some(1), "{message}");
         assert!(message.contains(&format!("port {port} is in use")) && message.contains("--port"));
     }
+}
+
+#[test]
+fn an_export_spares_other_files_and_names_the_tool_that_it_lacks() {
+    let folder = tempfile::tempdir().unwrap();
+    let export = |name: &str| {
+        let mut command = gam();
+        command.current_dir(&folder).env("RUSTC", "no-such-rustc").args(["demo", "--export", name]);
+        let output = command.output().unwrap();
+        assert!(!output.status.success());
+        String::from_utf8(output.stderr).unwrap()
+    };
+    let index = folder.path().join("index.html");
+    std::fs::write(&index, "mine").unwrap();
+    assert!(export(".").contains("would be overwritten"));
+    assert!(export("index.html").contains("is a file"));
+    assert!(export("site").contains("rustup target add wasm32-unknown-unknown"));
+    assert_eq!(std::fs::read_dir(&folder).unwrap().count(), 1);
+    assert_eq!(std::fs::read(index).unwrap(), b"mine");
 }
 
 #[test]
