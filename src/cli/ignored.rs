@@ -100,6 +100,8 @@ const RULES: &[Rule] = &[
                 "callsign",
                 "udp",
                 "repair_window",
+                "sound",
+                "real",
                 "mode_at",
             ];
             typed.writes_bare_samples("format")

@@ -11,6 +11,7 @@ mod instruments;
 mod link;
 mod recordings;
 mod released;
+mod sound;
 mod survey;
 mod transfer;
 #[path = "../common/two_way.rs"]
