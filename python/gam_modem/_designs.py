@@ -130,7 +130,7 @@ def design(
 
 
 def modes(air: int = 1) -> list[str]:
-    """The names of an air format's built-in modes. Format 2 has those of format 1, and the rings."""
+    """The names of an air format's built-in modes. Format 2 adds the rings."""
     return _native.Mode.names(_convert.count(air, "air", bits=8))
 
 

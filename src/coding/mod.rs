@@ -256,10 +256,6 @@ impl Codec {
         Ok(Decoded { bytes: self.seal().unscrambled(&block), passed })
     }
 
-    pub(crate) fn scheme(&self) -> Scheme {
-        self.scheme
-    }
-
     pub(crate) fn seal(&self) -> Seal {
         self.scheme.seal()
     }

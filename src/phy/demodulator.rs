@@ -15,6 +15,9 @@ use crate::sync::{Capture, FoundImpairments, Hypotheses, Recovery, Tools};
 const STALLED: f32 = 0.99;
 /// The most turns after each decoded level of a frame with impairments. A clean one gets one.
 const IMPAIRED_TURNS: usize = 3;
+/// Below this Es/N0 the data say next to nothing of the carrier, and a small error in the noise
+/// power would pass for a large one in the gain.
+const FAINTEST_SPIRAL_DB: f64 = -4.0;
 /// Echoes are a new finding if their power has grown by this factor.
 const MORE_ECHOES: f32 = 1.02;
 
@@ -189,6 +192,7 @@ impl<'a> Attempt<'a> {
         self.tracking = rung.tracking;
         let turns = match rung.tracking {
             Tracking::Spiral { .. } if !self.has_pilots() => 10,
+            Tracking::Spiral { .. } if codec.design_snr_db() < FAINTEST_SPIRAL_DB => 0,
             Tracking::Spiral { .. } if !rung.seeks_all && self.is_hopeless() => 0,
             Tracking::Spiral { turns } if self.settings.uses_spiral => turns,
             _ => 0,

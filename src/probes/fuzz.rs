@@ -7,7 +7,7 @@ use num_complex::Complex32;
 
 use crate::bits::scramble;
 use crate::channel::table::Table;
-use crate::channel::{Amplifier, Channel, Impairments, ImpulseResponse, NoiseRecording};
+use crate::channel::{Amplifier, Channel, Impairments, ImpulseResponse, NoiseRecording, Pass};
 use crate::constellation::{Constellation, Design};
 use crate::demo::Start;
 use crate::dsp::noise;
@@ -71,6 +71,9 @@ fn words(text: &str) {
     assert!(info.sample_rate_hz.is_none_or(|hz| hz > 0.0 && hz.is_finite()));
     let _ = text.parse::<Key>();
     let _ = text.parse::<Backoff>();
+    if let Ok(pass) = text.parse::<Pass>() {
+        assert!(pass.duration_s() > 0.0 && (pass.gain_db(0.0) + pass.doppler_hz(0.0)).is_finite());
+    }
     let _ = text.parse::<Fading>();
     let _ = text.parse::<Standard>();
     let impairments = Impairments {
