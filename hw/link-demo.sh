@@ -60,7 +60,7 @@ until ping -q -c 1 -W 1 10.77.0.2 >/dev/null 2>&1; do
     tries=$((tries + 1))
     if [ "$tries" -ge 40 ]; then
         cat "$folder"/*.log >&2
-        echo "error: the link did not come up; it needs about 4 dB" >&2
+        echo "error: the link did not come up; it needs about -7 dB" >&2
         exit 1
     fi
     sleep 0.25
