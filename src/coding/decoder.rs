@@ -245,7 +245,8 @@ impl Decoder {
         list: usize,
         decoding: &mut Decoding,
     ) {
-        self.step(codec, symbols, list, codec.scheme == Scheme::Joint, decoding);
+        let doubts = codec.scheme == Scheme::Joint && !self.polar.expects_strong_signal;
+        self.step(codec, symbols, list, doubts, decoding);
     }
 
     /// With `tests_likelihood`, a word must also be likely enough, besides passing the level's CRC.

@@ -11,6 +11,7 @@
 //! | Late echoes | Peaks of the autocorrelation between the clicks, since the data are white |
 
 use std::f64::consts::LN_2;
+use std::ops::Range;
 
 use num_complex::{Complex32, Complex64};
 
@@ -25,7 +26,7 @@ const FLOOR_END: f64 = 1.5;
 /// A segment whose floor is this many times the usual one holds a click.
 const CLICK: f64 = 6.0;
 /// The lags, in symbols, at which an echo stands clear of the pulse and of the next frame's head.
-const ECHO_LAGS: std::ops::Range<f64> = 8.0..1000.0;
+const ECHO_LAGS: Range<f64> = 8.0..1000.0;
 const LONGEST_BLOCK: usize = 1 << 17;
 
 pub struct Evidence {
@@ -122,6 +123,8 @@ impl Evidence {
                 .filter(|&power| power > 1e-3)
         };
         let samples_heard = calm.iter().flat_map(|segment| segment.samples);
+        let hit: Vec<_> =
+            clicked.iter().map(|segment| segment.start..segment.start + len).collect();
         let power = mean(samples_heard.map(|x| f64::from(x.norm_sqr())));
         Some(Self {
             noise: floor / signal,
@@ -131,7 +134,7 @@ impl Evidence {
                 power: clicks().sum::<f64>() / segments.len() as f64,
             },
             clipped: clipped_share(raw),
-            echo: late_echo(&samples, &clicked, sps, signal / sps / power),
+            echo: late_echo(samples, &hit, sps, signal / sps / power),
         })
     }
 }
@@ -160,13 +163,17 @@ fn clipped_share(samples: &[Complex32]) -> f64 {
 
 /// An echo of amplitude a gives the autocorrelation a/(1 + a²) at its delay, times the signal's
 /// `share` of the power.
-fn late_echo(samples: &[Complex32], clicked: &[&Segment], sps: f64, share: f64) -> Option<Echo> {
+fn late_echo(
+    mut samples: Vec<Complex32>,
+    clicked: &[Range<usize>],
+    sps: f64,
+    share: f64,
+) -> Option<Echo> {
     // Regular clicks would pass for echoes of one another.
-    let mut samples = samples.to_vec();
     let heard = |samples: &[Complex32]| samples.iter().filter(|x| **x != Complex32::ZERO).count();
     let before = heard(&samples);
     for segment in clicked {
-        samples[segment.start..][..segment.samples.len()].fill(Complex32::ZERO);
+        samples[segment.clone()].fill(Complex32::ZERO);
     }
     let kept = heard(&samples) as f64 / before as f64;
     // Blocks of many times the longest lag lose little at their ends, and need little memory.

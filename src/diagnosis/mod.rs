@@ -100,6 +100,8 @@ impl Monitor {
     }
 }
 
+const RATE_SYMBOLS: f64 = 131_072.0;
+
 fn from_samples(
     samples: &[Complex32],
     state: &State,
@@ -109,7 +111,11 @@ fn from_samples(
     let settings = spectrum.settings;
     if state.decoded == 0 && !samples.is_empty() {
         let has_frames = report.frames_found > 0;
-        let found = FoundSignal::find(samples, settings);
+        // Where heads were read, the loudest part shows the rate as well, and in less memory.
+        let wanted = (RATE_SYMBOLS * settings.waveform.sps) as usize;
+        let energy = |part: &[Complex32]| part.iter().map(Complex32::norm_sqr).sum::<f32>();
+        let loudest = samples.chunks(wanted).max_by(|a, b| energy(a).total_cmp(&energy(b)));
+        let found = FoundSignal::find(loudest.filter(|_| has_frames).unwrap_or(samples), settings);
         let mismatch = |found| spectrum.mismatch(found, report);
         // A wrong sample type can pass for another rate, and the other way round.
         let decodable = found.filter(|found| found.trial(samples, settings).decoded > 0);

@@ -20,8 +20,8 @@ use crate::frame::header::ModeId;
 use crate::frame::{Kind, Packet};
 use crate::simd::vectorised;
 
-/// 640 normal frames.
-const MOST_BYTES: usize = 20 << 20;
+/// 512 normal frames.
+const MOST_BYTES: usize = 16 << 20;
 /// A full store takes only one frame in this many. Otherwise, in a transfer that is larger than it,
 /// each frame would be pushed out before its twin came.
 const INTAKE_PERIOD: u64 = 4;
@@ -185,7 +185,7 @@ mod tests {
     fn the_store_is_bounded_and_keeps_some_of_a_transfer_that_is_larger() {
         let mut combiner = Combiner::default();
         let mode = sum(0, 0, 0.0).mode;
-        for copies in 0..2000 {
+        for copies in 0..1500 {
             combiner.offer(Sum {
                 mode,
                 parts: vec![0; 1 << 15],
@@ -195,6 +195,6 @@ mod tests {
             });
         }
         assert_eq!(combiner.sums.iter().map(|sum| sum.parts.len()).sum::<usize>(), MOST_BYTES);
-        assert!(combiner.sums[0].copies < 1000);
+        assert!(combiner.sums[0].copies < 300);
     }
 }

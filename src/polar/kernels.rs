@@ -98,14 +98,7 @@ pub fn copy(output: &mut [u32], word: &[u32]) {
 #[inline(always)]
 pub fn combine(word: &mut [u32]) {
     let (first, second) = word.split_at_mut(word.len() / 2);
-    if first.len() <= 32 {
-        let mut sum = [0; 32];
-        let sum = &mut sum[..first.len()];
-        xor(sum, first, second);
-        copy(first, sum);
-    } else {
-        first.iter_mut().zip(second).for_each(|(a, b)| *a ^= *b);
-    }
+    first.iter_mut().zip(second).for_each(|(a, b)| *a ^= *b);
 }
 
 /// Whether the signs have odd parity.

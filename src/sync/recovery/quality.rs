@@ -10,7 +10,7 @@ use num_complex::Complex32;
 use super::{Recovery, SPAN, distortion};
 use crate::dsp::Planar;
 use crate::frame::layout::HEAD;
-use crate::simd;
+use crate::simd::{self, LANES, vectorised};
 use crate::sync::MARGIN;
 
 /// A head with this many times the frame's noise has met interference of its own.
@@ -60,6 +60,20 @@ impl HeadBasis {
     }
 }
 
+/// The means of |x|² and |x|⁴.
+#[inline(always)]
+fn moments(re: &[f32], im: &[f32]) -> [f64; 2] {
+    let mut sums = [[0.0; LANES]; 2];
+    for (re, im) in re.as_chunks::<LANES>().0.iter().zip(im.as_chunks::<LANES>().0) {
+        for i in 0..LANES {
+            let power = re[i] * re[i] + im[i] * im[i];
+            sums[0][i] += power;
+            sums[1][i] += power * power;
+        }
+    }
+    sums.map(|lanes| f64::from(simd::fold::<1>(lanes, |a, b| a + b)[0]) / re.len() as f64)
+}
+
 fn project_out(vector: &mut Planar, basis: &[Planar]) {
     for direction in basis {
         let along = vector.correlate(0, direction, 0, HEAD);
@@ -78,10 +92,8 @@ impl Recovery<'_> {
         let symbols = self.latest();
         let first = MARGIN + HEAD;
         let len = (self.scene.map.frame().end - first) / SPAN * SPAN;
-        let parts = symbols.re[first..first + len].iter().zip(&symbols.im[first..first + len]);
-        let powers: Vec<f32> = parts.map(|(re, im)| re * re + im * im).collect();
-        let power = f64::from(simd::sum(&powers, |power| power)) / len as f64;
-        let square = f64::from(simd::sum(&powers, |power| power * power)) / len as f64;
+        let [power, square] =
+            vectorised!(moments(&symbols.re[first..][..len], &symbols.im[first..]));
         let signal = (power - error_power).clamp(0.7, 1.0);
         Quality {
             noise_power: noise_power.into(),
