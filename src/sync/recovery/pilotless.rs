@@ -34,7 +34,8 @@ use crate::sync::{BlindEstimator, MARGIN};
 
 /// The phase noise that is expected over a run, in radians: 0.1° a symbol.
 const WANDER: f32 = 0.02;
-/// The despread symbols that judge a CFO, at 10 dB and above. A weaker mode needs all.
+/// The despread symbols that judge a CFO, at 10 dB and above. A weaker mode needs all, and
+/// so does the faint peak that a thorough search is after.
 const JUDGED_SYMBOLS: usize = 4096;
 /// Tables are made for Es/N0 this far apart.
 const TABLE_STEP_DB: f64 = 2.0;
@@ -43,6 +44,8 @@ const BENDS: usize = 7;
 /// The most points of the grid that are tried: usually, and in a thorough search.
 const TRIALS: usize = 300;
 const THOROUGH_TRIALS: usize = 2000;
+/// Without a convincing peak, a thorough search climbs from this many.
+const THOROUGH_CLIMBS: usize = 12;
 /// The grid reaches this many standard deviations.
 const REACH: f32 = 4.0;
 /// A peak this many times as high as the likelihood's scatter under a wrong CFO is the true one.
@@ -126,8 +129,9 @@ impl Pilotless {
         let last = last.filter(|last| last.mode == mode);
         let remembered = last.map(|last| (last.cfo - frame.removed_cfo) as f32);
         let mut search = Search::new(estimator, frame, spreader);
-        let peak = search.on_grid(remembered)?;
-        let peak = search.climb(peak);
+        let starts = search.on_grid(remembered);
+        let peaks = starts.into_iter().map(|start| search.climb(start));
+        let peak = peaks.max_by(|a, b| a.height.total_cmp(&b.height))?;
         let cfo = peak.track.cfo;
         let phases = peak.track.bends(frame.map).map(|bend| bend + peak.phase).collect();
         let memory = Some(BlindMemory { mode, cfo: frame.removed_cfo + f64::from(cfo) });
@@ -191,7 +195,11 @@ impl<'a> Search<'a> {
             frame,
             spreader,
             gain: (power - frame.known.noise_power).max(0.1 * power).sqrt(),
-            judged_symbols: if design_db < 10.0 { count } else { count.min(JUDGED_SYMBOLS) },
+            judged_symbols: if design_db < 10.0 || frame.is_thorough {
+                count
+            } else {
+                count.min(JUDGED_SYMBOLS)
+            },
             cfo_step: 2.7 * deviation / count as f32,
             amplitude_step: 1.1 * deviation,
         }
@@ -222,8 +230,8 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// The first convincing peak, or else the highest.
-    fn on_grid(&mut self, remembered_cfo: Option<f32>) -> Option<Peak> {
+    /// The first convincing peak, or else the highest ones.
+    fn on_grid(&mut self, remembered_cfo: Option<f32>) -> Vec<Peak> {
         let head_error = self.frame.cfo_error();
         let count = self.frame.map.data_symbols() as f32;
         let walk_error = (2.0 * PI * self.deviation(2) / count).max(self.cfo_step);
@@ -252,16 +260,18 @@ impl<'a> Search<'a> {
         let wrong =
             PhaseTrack { cfo: 2.0 * REACH * (head_error + self.cfo_step), ..PhaseTrack::default() };
         let convincing = CONVINCING * self.judge(wrong).scatter;
-        let mut best: Option<Peak> = None;
+        let mut peaks = Vec::new();
         let trials = if self.frame.is_thorough { THOROUGH_TRIALS } else { TRIALS };
         for (_, track) in grid.into_iter().take(trials) {
             let peak = self.judge(track);
-            best = best.filter(|best| best.height >= peak.height).or(Some(peak));
             if peak.height > convincing {
-                break;
+                return vec![peak];
             }
+            peaks.push(peak);
         }
-        best
+        peaks.sort_by(|a, b| b.height.total_cmp(&a.height));
+        peaks.truncate(if self.frame.is_thorough { THOROUGH_CLIMBS } else { 1 });
+        peaks
     }
 
     /// Moves in half steps towards a higher likelihood, along each term that may be that large.
