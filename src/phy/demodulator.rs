@@ -159,6 +159,10 @@ impl<'a> Attempt<'a> {
         self.frame.snr_db() - self.codec().design_snr_db()
     }
 
+    fn has_erasures(&self) -> bool {
+        Hypotheses::of(&self.frame.impairments).impulses
+    }
+
     fn is_impaired(&self) -> bool {
         Hypotheses::of(&self.frame.impairments) != Hypotheses::default()
     }
@@ -166,8 +170,7 @@ impl<'a> Attempt<'a> {
     /// A rung that does without the spiral needs pilots, and a code that can tell when it has failed.
     /// It would leave erasures unfilled, and so report less SINR than the link has.
     fn suits(&self, rung: &Rung) -> bool {
-        let has_erasures = Hypotheses::of(&self.frame.impairments).impulses;
-        let can_do_without = self.has_pilots() && self.codec().is_checked() && !has_erasures;
+        let can_do_without = self.has_pilots() && self.codec().is_checked() && !self.has_erasures();
         self.margin_db() > rung.least_margin_db
             && (rung.tracking > Tracking::Pilots || can_do_without)
             && !(rung.has_lists && self.is_hopeless())
@@ -178,8 +181,8 @@ impl<'a> Attempt<'a> {
         self.margin_db() < -self.hopeless_db && !self.is_impaired()
     }
 
-    /// Iterates and decodes. It stops before any long list unless what was found `is_promising` by
-    /// then, and returns whether it went on.
+    /// Iterates and decodes. It uses no long list unless what was found `is_promising` by then,
+    /// and returns whether the attempt was worth keeping.
     fn climb(&mut self, rung: &Rung, is_promising: impl Fn(&FoundImpairments) -> bool) -> bool {
         let codec = self.codec();
         self.decoder.expect_strong_signal(rung.tracking == Tracking::Rough);
@@ -210,7 +213,7 @@ impl<'a> Attempt<'a> {
         self.first_level = is_kept.then(|| decoding.clone());
         // An unchecked level 0 may hold errors, but few enough to help all the same.
         while decoding.passed && !decoding.is_complete(codec) && turns > 0 {
-            let is_patient = self.is_impaired() && rung.has_lists;
+            let is_patient = self.has_erasures() || self.is_impaired() && rung.has_lists;
             self.refine(&decoding, if is_patient { IMPAIRED_TURNS } else { 1 });
             if decoding.levels_done == Denoiser::MOST_KNOWN_LEVELS || !is_patient {
                 break;
@@ -218,15 +221,16 @@ impl<'a> Attempt<'a> {
             let list = self.list(rung);
             self.decoder.next_level(codec, self.frame.symbols(), list, &mut decoding);
         }
-        if !is_promising(&self.frame.impairments) {
-            return false;
-        }
-        let list =
-            if decoding.passed && rung.has_lists { self.settings.list } else { self.list(rung) };
+        let is_promising = is_promising(&self.frame.impairments);
+        let list = match is_promising {
+            false => 1,
+            true if decoding.passed && rung.has_lists => self.settings.list,
+            true => self.list(rung),
+        };
         let effort = Effort { list, to_the_end: false };
         self.decoder.finish(codec, self.frame.symbols(), effort, &mut decoding);
         self.decoding = decoding;
-        true
+        is_promising || self.decoding.passed
     }
 
     fn list(&self, rung: &Rung) -> usize {

@@ -122,6 +122,8 @@ impl DcOffset {
 
 #[derive(Default)]
 pub struct IqImbalance {
+    /// Of the blocks that it has learnt from.
+    loudest_power: f64,
     /// c.
     circularity: Complex64,
     symbols: f64,
@@ -131,6 +133,8 @@ impl IqImbalance {
     const MEMORY_SYMBOLS: f64 = 1_048_576.0;
     /// More than this is a real-valued signal or a starved converter, not a mixer's fault.
     const PLAUSIBLE: f64 = 0.6;
+    /// What lay this far below a block was a filter's ringing in silence, and no radio's noise.
+    const SILENCE: f64 = 1e-6;
 
     /// The w for which y − w·y* has no image.
     pub fn value(&self) -> Complex32 {
@@ -139,6 +143,10 @@ impl IqImbalance {
     }
 
     pub fn update(&mut self, block: &Moments) {
+        if self.loudest_power < Self::SILENCE * block.power {
+            *self = Self::default();
+        }
+        self.loudest_power = self.loudest_power.max(block.power);
         let measured = block.square / block.power;
         if measured.norm() < Self::PLAUSIBLE {
             self.symbols = (self.symbols + block.symbols).min(Self::MEMORY_SYMBOLS);

@@ -84,10 +84,18 @@ pub fn error_rates(runs: &[Run], style: &Style) -> Chart {
             format!("{}, of the peak under a peak limit", x_label.trim_start_matches("Peak "));
     }
     let points = || rows().map(|row| &row.at);
+    let has_bounds = rows().any(|row| row.frame_errors == 0);
+    let bounds = has_bounds.then(|| "a triangle means no errors: 95% bound".to_owned());
     let mut chart = match runs {
         [run] => Chart::new(format!("{what}: {}", conditions(run.setup, points())), x_label, axis)
-            .note(note(run.setup, points())),
-        _ => Chart::new(what, x_label, axis),
+            .note(
+                [note(run.setup, points())]
+                    .into_iter()
+                    .chain(bounds)
+                    .collect::<Vec<_>>()
+                    .join("; "),
+            ),
+        _ => Chart::new(what, x_label, axis).note(bounds.unwrap_or_default()),
     };
     let least_fer = rows().map(|row| row.fer_high.min(0.1)).fold(0.1, f64::min) / 10.0;
     let curves = runs.iter().flat_map(|run| {

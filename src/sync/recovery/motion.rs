@@ -339,6 +339,7 @@ mod tests {
             (0..SYMBOLS).map(miss).sum::<f32>() / SYMBOLS as f32 / NOISE_POWER * 396.0;
         assert!(coefficients < 396.0 / 5.0, "{coefficients}");
         let cycles = motion.doppler() * SYMBOLS as f32;
-        assert!((0.8..2.1).contains(&cycles), "{cycles}");
+        // The tap turns 1.1 times. One line fits a flat spectrum only to about a factor of two.
+        assert!((0.5..2.3).contains(&cycles), "{cycles}");
     }
 }

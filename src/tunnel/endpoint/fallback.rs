@@ -1,7 +1,7 @@
 //! Which mode carries the frames that must arrive, so that a link survives a fall to −7 dB.
 //!
-//! While reports come, they say when the basic mode no longer passes. When they stop, every second
-//! try is a probe in the strongest ring, and the far end answers a probe in kind. Timeouts allow
+//! While reports come, they say when the basic mode no longer passes. When they stop, some
+//! tries are probes in the strongest ring, and the far end answers a probe in kind. Timeouts allow
 //! for a probe, but only the frames in steady use stretch the periods, so that an outage ends soon.
 
 use std::time::{Duration, Instant};
@@ -13,14 +13,18 @@ use crate::tunnel::timing::{FrameTimes, ms};
 
 /// A message can report no longer a delay than four such frames.
 pub const LONGEST_RING: Duration = ms(4000);
-/// One or two bursts without an answer are more likely to have collided than to have faded.
-const UNANSWERED_BEFORE_PROBES: u32 = 2;
+/// Fewer bursts without an answer are more likely to have collided than to have faded.
+const UNANSWERED_BEFORE_PROBES: u32 = 3;
 
-/// In full duplex, whether the latest try of each kind was a probe.
+/// Probes take no more than one part in this many of a full-duplex end's messages' time.
+const PROBE_SPACING: u32 = 5;
+
+/// For full duplex.
 #[derive(Default)]
 pub struct Probes {
+    /// Whether the latest hello was one.
     pub of_hello: bool,
-    pub of_message: bool,
+    message_due: Option<Instant>,
 }
 
 impl Endpoint {
@@ -41,6 +45,16 @@ impl Endpoint {
         if is_probe { self.adaptation.strongest() } else { basic() }
     }
 
+    /// In full duplex, the mode of a message while none is answered.
+    pub(super) fn mode_unanswered(&mut self, now: Instant) -> &'static Mode {
+        let is_probe = self.probes.message_due.is_none_or(|due| now >= due);
+        let mode = self.mode_of_try(is_probe);
+        if is_probe {
+            self.probes.message_due = Some(now + PROBE_SPACING * self.air_time(mode));
+        }
+        mode
+    }
+
     /// In full duplex, whether even an idle far end should have answered by now.
     pub(super) fn is_unanswered(&self, now: Instant) -> bool {
         let overdue = self.timing.timeout() + 2 * self.timing.beacon_period();
@@ -54,7 +68,7 @@ impl Endpoint {
         if is_answer && !was_heard && self.peer.ring_time.is_some() {
             self.mode_in_kind()
         } else if unanswered >= UNANSWERED_BEFORE_PROBES {
-            self.mode_of_try(unanswered.is_multiple_of(2))
+            self.mode_of_try((unanswered - UNANSWERED_BEFORE_PROBES).is_multiple_of(2))
         } else {
             self.steady_mode()
         }

@@ -53,11 +53,10 @@ impl Endpoint {
         }
         let oldest = self.peer.in_flight.iter().find(|frame| !frame.pieces.is_empty());
         let reports_stopped = oldest.is_some_and(|frame| now > frame.time + self.timing.timeout());
-        self.probes.of_message = is_unanswered && !self.probes.of_message;
         let mode = if self.report.outgoing.sinr_db.is_none() && self.peer.ring_time.is_some() {
             self.mode_in_kind()
         } else if is_unanswered {
-            self.mode_of_try(self.probes.of_message)
+            self.mode_unanswered(now)
         } else if reports_stopped {
             self.steady_mode()
         } else {

@@ -366,8 +366,8 @@ fn a_link_comes_up_at_minus_7_db_climbs_out_and_falls_back_again() {
         add_link(&mut air, &settings(access(seed, "1")), radios(seed));
         for (snr_db, family) in [(-7.0, "ring"), (15.0, "pb"), (-7.0, "ring")] {
             air.set_snr(snr_db);
-            // The first finds the change.
-            ping(&mut air, 0, ms(15_000));
+            // The first finds the change, which takes the slowest radios four tries of 4 s.
+            ping(&mut air, 0, ms(25_000));
             assert!(ping(&mut air, 0, ms(15_000)).is_some(), "seed {seed}, {snr_db} dB");
             assert!(air.report(0).outgoing.mode.unwrap().starts_with(family), "seed {seed}");
         }
