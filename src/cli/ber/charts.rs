@@ -84,7 +84,7 @@ pub fn error_rates(runs: &[Run], style: &Style) -> Chart {
             format!("{}, of the peak under a peak limit", x_label.trim_start_matches("Peak "));
     }
     let points = || rows().map(|row| &row.at);
-    let has_bounds = rows().any(|row| row.frame_errors == 0);
+    let has_bounds = rows().any(|row| row.fer == 0.0);
     let bounds = has_bounds.then(|| "a triangle means no errors: 95% bound".to_owned());
     let mut chart = match runs {
         [run] => Chart::new(format!("{what}: {}", conditions(run.setup, points())), x_label, axis)
