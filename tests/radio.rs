@@ -640,9 +640,16 @@ fn an_automatic_gain_brings_in_a_signal_that_clips_and_one_that_drowns() {
     );
     for path in ["boost_db=24", "loss_db=28"] {
         let radio = device(&format!("pace=1,gains=1,bits=8,noise_db=70,{path}"));
-        let receive =
-            |gain| gam(here, &format!("rx {radio} {rates} --gain {gain} --duration 2.5 -o -"));
-        assert!(receive("30").stdout.is_empty(), "{path}");
+        let receive = |gain| {
+            gam(
+                here,
+                &format!("rx {radio} {rates} --gain {gain} --duration 2.5 -o - --report r.json"),
+            )
+        };
+        receive("30");
+        let report: serde_json::Value =
+            serde_json::from_slice(&fs::read(here.join("r.json")).unwrap()).unwrap();
+        assert_eq!(report["frames_decoded"], report["frames_combined"], "{path}");
         assert!(receive("auto").stdout == data(20_000), "{path}");
     }
     assert_failed(&gam(here, &format!("tx in {} --gain auto", device(""))), 2, "only `gam rx`");

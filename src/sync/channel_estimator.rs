@@ -25,6 +25,9 @@ use crate::simd::{self, vectorised};
 
 /// Paths may lie this many symbols either side of the one that was locked to.
 pub const REACH: isize = 84;
+/// In half symbols. The furthest path's pulse must end within a capture's margin, and even the
+/// narrowest roll-off's has fallen to −58 dB by then.
+const LONGEST_PULSE: usize = 60;
 const ALL_LAGS: RangeInclusive<isize> = -2 * REACH..=2 * REACH;
 /// The symbols that a fit to the head reads.
 pub const HEAD_WINDOW: usize = HEAD + 2 * MARGIN;
@@ -93,7 +96,7 @@ impl ImpulseResponse {
             paths: vec![Path { lag: 0, gain }],
             noise_power,
             pulse: pulse.map(|x| x as f32).collect(),
-            pulse_len: (6.0 / rolloff) as usize,
+            pulse_len: ((6.0 / rolloff) as usize).min(LONGEST_PULSE),
         }
     }
 

@@ -61,6 +61,16 @@ fn one_echo_is_shown_as_one_path() {
 }
 
 #[test]
+fn the_narrowest_rolloff_bears_the_furthest_paths() {
+    let mut tx = spread("pb-4", FrameLength::Medium);
+    tx.waveform.rolloff = 0.05;
+    let link = changed(&above(&tx, Profile::Usrp, 5.0), &json!({"echoes": "-16:-11:40,64:-9:200"}));
+    assert_eq!(survivors(&tx, &link, 3).len(), 3);
+    let beyond = changed(&link, &json!({"echoes": "-60:-12:0,83:-12:0"}));
+    assert!(survivors(&tx, &beyond, 3).iter().all(|frame| frame.snr_db() < 17.0));
+}
+
+#[test]
 fn any_rolloff_is_found_and_costs_little() {
     for rolloff in [0.05, 0.1, 0.5] {
         let mut tx = spread("pb-7", FrameLength::Medium);
