@@ -78,7 +78,7 @@ def scramble(bits: Bits, key: int) -> Bits:
 
 
 def crc16(bits: Bits, count: int) -> Bits:
-    return bits_of(binascii.crc_hqx(np.packbits(bits).tobytes(), 0xFFFF), count)
+    return bits_of(binascii.crc_hqx(np.packbits(np.array(bits, bool)).tobytes(), 0xFFFF), count)
 
 
 def crc64(data: bytes) -> int:

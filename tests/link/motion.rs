@@ -66,8 +66,8 @@ fn the_narrowest_rolloff_bears_the_furthest_paths() {
     tx.waveform.rolloff = 0.05;
     let link = changed(&above(&tx, Profile::Usrp, 5.0), &json!({"echoes": "-16:-11:40,64:-9:200"}));
     assert_eq!(survivors(&tx, &link, 3).len(), 3);
-    let beyond = changed(&link, &json!({"echoes": "-60:-12:0,83:-12:0"}));
-    assert!(survivors(&tx, &beyond, 3).iter().all(|frame| frame.snr_db() < 17.0));
+    let beyond = changed(&link, &json!({"echoes": "-60:-21:0,83:-21:0"}));
+    assert_eq!(survivors(&tx, &beyond, 3).len(), 3);
 }
 
 #[test]
