@@ -177,7 +177,7 @@ impl Bicm {
 
     fn draw(&self, mapped: &Mapped, rngs: &mut [Rng; FRAMES]) -> Sent {
         let size = mapped.block.matrix.columns + self.label_bits;
-        let mut word: Vec<Slice> = (0..size).map(|_| rngs[0].random()).collect();
+        let mut word: Vec<Slice> = (0..size).map(|_| rngs[0].random::<Slice>()).collect();
         let label = |columns: &[u32]| {
             let mut labels = [0; FRAMES];
             if let Some(source) = &self.source {
