@@ -9,9 +9,15 @@ pub struct Bits {
     len: usize,
 }
 
+/// CRC-64/XZ, of bytes that come in pieces.
+pub use crc64fast::Digest as Crc64;
+
 /// CRC-64/XZ.
-pub static CRC_64: crc::Crc<u64, crc::Table<16>> =
-    crc::Crc::<u64, crc::Table<16>>::new(&crc::CRC_64_XZ);
+pub fn crc_64(bytes: &[u8]) -> u64 {
+    let mut digest = Crc64::new();
+    digest.write(bytes);
+    digest.sum64()
+}
 
 /// Word `index` of the pseudo-random sequence named by `key`: SplitMix64.
 #[inline(always)]
@@ -171,6 +177,14 @@ impl Bits {
 
     pub fn iter(&self) -> impl Iterator<Item = bool> {
         (0..self.len).map(|at| self.get(at, 1) == 1)
+    }
+
+    /// The positions of the ones, rising.
+    pub fn ones(&self) -> impl Iterator<Item = usize> {
+        let words = self.words.iter().enumerate().filter(|(_, word)| **word != 0);
+        words.flat_map(|(index, word)| {
+            (0..64).filter(move |bit| word << bit >> 63 == 1).map(move |bit| 64 * index + bit)
+        })
     }
 
     pub fn words_mut(&mut self) -> &mut [u64] {

@@ -57,11 +57,11 @@ impl NoiseRecording {
             "{name} is too short or too still to serve as noise; give {LEAST_SAMPLES} or more \
              samples that vary"
         );
-        let mut digest = crate::bits::CRC_64.digest();
-        samples.iter().flat_map(|x| [x.re, x.im]).for_each(|x| digest.update(&x.to_le_bytes()));
+        let mut digest = crate::bits::Crc64::new();
+        samples.iter().flat_map(|x| [x.re, x.im]).for_each(|x| digest.write(&x.to_le_bytes()));
         let scale = power.sqrt().recip() as f32;
         let samples = samples.iter().map(|x| x * scale).collect();
-        Ok(Self { name: name.into(), checksum: digest.finalize(), sample_rate_hz, samples })
+        Ok(Self { name: name.into(), checksum: digest.sum64(), sample_rate_hz, samples })
     }
 
     pub(super) fn name(&self) -> &str {

@@ -43,23 +43,10 @@ pub struct Decoding {
     /// What the fair levels carried, and how much of it the shaped levels have used.
     pub(super) carried: Bits,
     pub(super) side_bits_used: usize,
-    /// Whether the decoder holds guessed labels, and has had to correct none of them.
+    /// Whether the decoder holds guessed labels that agree with the levels so far.
     is_guessing: bool,
     /// The block, if it was needed for the seal.
     block: Option<Vec<u8>>,
-}
-
-/// Whether a strong frame's upper levels are guessed a level before that is safe, and how it went.
-#[derive(Clone, Copy, Default)]
-pub struct Shortcuts {
-    guesses_early: bool,
-    pub has_missed_guess: Option<bool>,
-}
-
-impl Shortcuts {
-    pub fn new(guesses_early: bool) -> Self {
-        Self { guesses_early, has_missed_guess: None }
-    }
 }
 
 /// Working memory for frames of any code.
@@ -67,7 +54,6 @@ impl Shortcuts {
 pub struct Decoder {
     polar: polar::Decoder,
     guessed_labels: Vec<u16>,
-    pub shortcuts: Shortcuts,
     joint: JointList,
     /// Each symbol's noise variance, during a call that gives them.
     variances: Vec<f32>,
@@ -259,15 +245,12 @@ impl Decoder {
         decoding: &mut Decoding,
     ) {
         let index = decoding.levels_done;
-        let guesses_early = self.polar.expects_strong_signal
-            && self.shortcuts.guesses_early
-            && codec.often_clean_level() == Some(index);
-        // Near the threshold a guess pays a level later, and needs the joint list to fall back on.
-        let is_due = match self.polar.expects_strong_signal {
-            true => codec.first_clean_level() == Some(index),
-            false => codec.scheme == Scheme::Joint && codec.surely_clean_level() == Some(index),
+        // Near the threshold a guess pays later, and needs the joint list to fall back on.
+        let first_guessed = match self.polar.expects_strong_signal {
+            true => codec.often_clean_level().or(codec.first_clean_level()),
+            false => codec.surely_clean_level().filter(|_| codec.scheme == Scheme::Joint),
         };
-        if guesses_early || is_due && !decoding.is_guessing {
+        if first_guessed == Some(index) {
             let slicer = codec.slicers[index % codec.slicers.len()]
                 .get_or_init(|| Slicer::new(codec, index));
             slicer.guess(symbols, &decoding.labels, &mut self.guessed_labels);
@@ -277,12 +260,7 @@ impl Decoder {
         let guess = decoding
             .is_guessing
             .then(|| vectorised!(Bits::plane(&self.guessed_labels, index as u32)));
-        let guess = guess.filter(|word| coset.contains(word));
-        decoding.is_guessing = guess.is_some();
-        if guesses_early {
-            self.shortcuts.has_missed_guess = Some(guess.is_none());
-        }
-        let word = guess.unwrap_or_else(|| {
+        let word = guess.clone().filter(|word| coset.contains(word)).unwrap_or_else(|| {
             let llrs = self.polar.llrs(codec.symbols);
             codec.llrs(index, symbols, &self.variances, &decoding.labels, llrs);
             let list =
@@ -290,6 +268,14 @@ impl Decoder {
             self.likeliest(&coset, list, tests_likelihood, decoding)
         });
         decoding.push(codec, &coset, &word);
+        decoding.is_guessing &= decoding.passed;
+        if let Some(mut missed) = guess.filter(|_| decoding.is_guessing) {
+            missed.xor(&word);
+            for at in missed.ones() {
+                self.guessed_labels[at] =
+                    codec.likeliest_label(symbols.get(at), decoding.labels[at], index + 1);
+            }
+        }
         if codec.scheme == Scheme::Joint && decoding.is_complete(codec) && decoding.passed {
             decoding.check_seal(codec);
         }

@@ -67,7 +67,7 @@ use crate::polar::{self, Positions};
 use crate::shaping::Matcher;
 
 pub use bit_demapper::{BitDemapper, bit_llrs};
-pub(crate) use decoder::{Decoder, Decoding, Effort, Shortcuts};
+pub(crate) use decoder::{Decoder, Decoding, Effort};
 pub(crate) use denoiser::{Denoiser, Extrinsic, Score};
 pub(crate) use grid::{BATCH, Grid};
 #[cfg(feature = "host")]

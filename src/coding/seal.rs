@@ -3,7 +3,7 @@
 //! A block starts with the CRC of its body, and the body is scrambled with that CRC as the key, so
 //! that any data look random to the matcher.
 
-use crate::bits::{CRC_64, scramble};
+use crate::bits::{crc_64, scramble};
 
 static CRC_32: crc::Crc<u32, crc::Table<16>> =
     crc::Crc::<u32, crc::Table<16>>::new(&crc::CRC_32_ISO_HDLC);
@@ -26,7 +26,7 @@ impl Seal {
     fn crc(self, body: &[u8]) -> u64 {
         match self {
             Self::Crc32 => CRC_32.checksum(body).into(),
-            Self::Crc40 => CRC_64.checksum(body) & ((1 << 40) - 1),
+            Self::Crc40 => crc_64(body) & ((1 << 40) - 1),
         }
     }
 

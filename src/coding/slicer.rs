@@ -1,12 +1,15 @@
 //! Guesses all the upper levels at once, for a signal well above threshold.
 //!
 //! Once the noisy levels are decoded, the points that remain lie so far apart that the nearest is
-//! nearly always right. Each level's own checks still decide whether its guess is kept.
+//! nearly always right. Each level's own checks still decide whether its guess is kept. Where
+//! the code corrects a guess, only those symbols are guessed again.
+
+use num_complex::Complex32;
 
 use super::Codec;
 use super::grid::{BATCH, Grid};
 use crate::dsp::{Planar, from_db};
-use crate::simd::vectorised;
+use crate::simd::{self, vectorised};
 
 /// A level is nearly clean if fewer than one bit in this many is frozen.
 const CLEAN: usize = 128;
@@ -39,6 +42,17 @@ impl Codec {
         let level = self.first_clean_level()? - 1;
         (level > 0 && self.levels[level].frozen_bits() < self.symbols / OFTEN_CLEAN)
             .then_some(level)
+    }
+
+    /// The likeliest label of one symbol whose lowest `known_bits` are `coset`.
+    pub(super) fn likeliest_label(&self, symbol: Complex32, coset: u16, known_bits: usize) -> u16 {
+        let noise_power = from_db(-self.design_snr_db) as f32;
+        let pmf = self.constellation.pmf();
+        let cost = |label: usize| {
+            (symbol - self.points[label]).norm_sqr() - noise_power * simd::ln(pmf[label] as f32)
+        };
+        let labels = (usize::from(coset)..pmf.len()).step_by(1 << known_bits);
+        labels.min_by(|&a, &b| cost(a).total_cmp(&cost(b))).map_or(coset, |label| label as u16)
     }
 }
 

@@ -20,11 +20,11 @@ const LEAST_PAYLOAD_BYTES: usize = 16;
 /// Ten bits that tell designs apart in the header.
 pub fn tag(design: &Design) -> u16 {
     let constellation = design.constellation();
-    let mut digest = super::CHECKSUM.digest();
+    let mut digest = crate::bits::Crc64::new();
     for (x, p) in constellation.points().iter().zip(constellation.pmf()) {
-        [x.re, x.im, *p].iter().for_each(|value| digest.update(&(value + 0.0).to_be_bytes()));
+        [x.re, x.im, *p].iter().for_each(|value| digest.write(&(value + 0.0).to_be_bytes()));
     }
-    digest.finalize() as u16 & 0x3FF
+    digest.sum64() as u16 & 0x3FF
 }
 
 /// A design in shells, with its code.

@@ -16,7 +16,6 @@ pub(crate) mod spreading;
 pub(crate) mod table;
 mod waveform;
 
-pub(crate) use crate::bits::CRC_64 as CHECKSUM;
 pub use air::AirFormat;
 pub use framer::{Feed, Prepared};
 pub(crate) use framer::{Framer, PATTERN_CYCLE, pattern};

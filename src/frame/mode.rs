@@ -255,7 +255,7 @@ mod tests {
                 all.extend(code.checksum.to_be_bytes());
             }
         }
-        crate::frame::CHECKSUM.checksum(&all)
+        crate::bits::crc_64(&all)
     }
 
     #[test]

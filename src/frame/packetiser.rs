@@ -3,7 +3,8 @@
 //! A datagram travels as fragments, each behind three bytes: a bit for the first fragment, a bit
 //! for the last, and 22 bits of length.
 
-use super::{CHECKSUM, Kind, Mode, Packet, Room};
+use super::{Kind, Mode, Packet, Room};
+use crate::bits::Crc64;
 
 /// The largest datagram, which is UDP's limit.
 pub const MAX_DATAGRAM_BYTES: usize = 65_535;
@@ -57,7 +58,7 @@ pub struct Packetiser {
     repeats: bool,
     stream: Waiting,
     datagrams: Waiting,
-    digest: crc::Digest<'static, u64, crc::Table<16>>,
+    digest: Crc64,
 }
 
 impl Packetiser {
@@ -68,13 +69,13 @@ impl Packetiser {
             repeats,
             stream: Waiting::default(),
             datagrams: Waiting::default(),
-            digest: CHECKSUM.digest(),
+            digest: Crc64::new(),
         }
     }
 
     /// Takes the next bytes of the transfer.
     pub fn bytes(&mut self, mut bytes: &[u8], packets: &mut Vec<Packet>) {
-        self.digest.update(bytes);
+        self.digest.write(bytes);
         while !bytes.is_empty() {
             let (now, later) = bytes.split_at(bytes.len().min(self.room(&self.stream)));
             self.stream.data.extend(now);
@@ -90,7 +91,7 @@ impl Packetiser {
         if self.stream.data.len() + size_of::<u64>() > self.capacity.room.at(self.stream.offset) {
             self.send(Kind::Stream, None, packets);
         }
-        let checksum = std::mem::replace(&mut self.digest, CHECKSUM.digest()).finalize();
+        let checksum = std::mem::replace(&mut self.digest, Crc64::new()).sum64();
         self.send(Kind::Stream, Some(checksum), packets);
         self.stream.offset = 0;
     }

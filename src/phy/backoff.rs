@@ -324,7 +324,7 @@ mod tests {
         let checksums = [AirFormat::V1, AirFormat::V2Spread].map(|air| {
             let codes = entries(air)[..Mode::names().len()].iter().flat_map(|entry| &entry.code);
             let bytes = codes.flat_map(|code| code.threshold_centidb.to_be_bytes());
-            crate::frame::CHECKSUM.checksum(&bytes.collect::<Vec<u8>>())
+            crate::bits::crc_64(&bytes.collect::<Vec<u8>>())
         });
         assert_eq!(checksums, [3_272_349_185_058_569_911, 3_905_183_167_469_495_852]);
     }

@@ -3,10 +3,10 @@
 //!
 //! The result depends on the capture, the hints and the budget, and on nothing else.
 
-use super::effort::{Budget, HOPELESS_DB, LADDER, Rung, Tracking, hopeless_of_late_db};
+use super::effort::{Budget, LADDER, Rung, Tracking, hopeless_db};
 use super::hints::{Hints, Lesson};
 use super::{Monitor, Reception, RxSettings};
-use crate::coding::{Codec, Decoder, Decoding, Denoiser, Effort, Shortcuts};
+use crate::coding::{Codec, Decoder, Decoding, Denoiser, Effort};
 use crate::dsp::Planar;
 use crate::frame::Pilots;
 use crate::sync::{Capture, FoundImpairments, Hypotheses, Recovery, Tools};
@@ -71,7 +71,6 @@ impl Demodulator {
             self.tools = Tools::new(capture.arrival.rolloff);
         }
         let mut failures = [None; LADDER.len()];
-        self.decoder.shortcuts = Shortcuts::new(hints.favours_guessing(mode, number));
 
         let heard = Hypotheses { narrowband: capture.has_narrowband, ..Hypotheses::default() };
         let hypotheses = hints.hypotheses.or(heard);
@@ -108,9 +107,8 @@ impl Demodulator {
             tracing::debug!("frame {number} failed at {snr_db:.1} dB: {:?}", reception.impairments);
         }
         let found = Hypotheses::of(&reception.impairments);
-        let has_missed_guess = self.decoder.shortcuts.has_missed_guess;
         reception.samples = self.settings.keeps_samples.then_some(capture.sampler);
-        (reception, Lesson { mode, is_decoded, found, failures, has_missed_guess, blind })
+        (reception, Lesson { mode, is_decoded, found, failures, blind })
     }
 
     fn attempt<'a>(
@@ -122,14 +120,12 @@ impl Demodulator {
         let mode = &capture.arrival.mode;
         let mut decoding = Decoding::new(mode.codec());
         decoding.passed = false;
-        let of_late =
-            hints.is_losing(mode.id()).then(|| hopeless_of_late_db(mode.length().symbols()));
         Attempt {
             capture,
             frame: Recovery::new(capture, &mut self.tools, hypotheses, hints.blind),
             decoder: &mut self.decoder,
             settings: &self.settings,
-            hopeless_db: of_late.unwrap_or(HOPELESS_DB),
+            hopeless_db: hopeless_db(mode.length().symbols(), hints.losses_in_a_row(mode.id())),
             tracking: Tracking::Rough,
             first_level: None,
             unaided: None,

@@ -66,9 +66,19 @@ pub const LADDER: [Rung; 5] = {
 
 /// This far below the design SNR, no list can help.
 pub const HOPELESS_DB: f64 = 2.0;
+/// After this many lost frames in a row, and again after this many, a weak one is given up sooner.
+const LOSING_FRAMES: usize = 8;
+pub const LONG_LOSING_FRAMES: usize = 48;
 
-/// The same while frame after frame is lost, for frames of this many symbols. Fewer than one in a
-/// thousand could be decoded there, and the rest of the margin is the estimate's error.
-pub fn hopeless_of_late_db(symbols: usize) -> f64 {
-    (0.55 + 45.0 / (symbols as f64).sqrt()).min(HOPELESS_DB)
+/// How far below the design SNR a frame of this many symbols gets no list.
+///
+/// After a few losses, fewer than one frame in a thousand could be decoded there, and the rest of
+/// the margin is the estimate's error. A long run of losses itself shows that lists do not help.
+pub fn hopeless_db(symbols: usize, losses_in_a_row: usize) -> f64 {
+    let allowance_db = match losses_in_a_row {
+        ..LOSING_FRAMES => HOPELESS_DB,
+        LOSING_FRAMES..LONG_LOSING_FRAMES => 0.55,
+        LONG_LOSING_FRAMES.. => 0.3,
+    };
+    (allowance_db + 45.0 / (symbols as f64).sqrt()).min(HOPELESS_DB)
 }

@@ -3,22 +3,17 @@
 //! Hints save work: they say which impairments to look for at once, and which
 //! [rungs](super::effort) are not worth trying. The [sequencer](super::sequencer) owns them.
 
-use super::effort::LADDER;
+use super::effort::{LADDER, LONG_LOSING_FRAMES};
 use crate::frame::header::ModeId;
 use crate::sync::{BlindMemory, Hypotheses};
 
 /// The frames for which an impairment is still sought after all were last found together.
 const HYPOTHESIS_FRAMES: usize = 16;
-/// A rung that is being skipped is still tried on one frame in this many.
+/// A rung that is being skipped is still tried on one frame in this many, or four times less
+/// often after a long run of losses.
 const PROBE_PERIOD: u64 = 8;
-/// After this many lost frames in a row, a weak one is given up early. After this many more, rungs
-/// are probed four times less often.
-const LOSING_FRAMES: usize = 8;
-const LONG_LOSING_FRAMES: usize = 48;
 /// The weight of the latest try in a rate of failure.
 const UPTAKE: f32 = 0.2;
-/// A guess of several levels at once is not tried while it misses more often than this.
-const BEARABLE_MISSES: f32 = 0.25;
 
 /// What one frame showed.
 #[derive(Clone, Copy)]
@@ -28,8 +23,6 @@ pub struct Lesson {
     pub found: Hypotheses,
     /// For each rung that was tried, whether it was in vain.
     pub failures: [Option<bool>; LADDER.len()],
-    /// Whether the decoder's early guess missed, if it made one.
-    pub has_missed_guess: Option<bool>,
     pub blind: Option<BlindMemory>,
 }
 
@@ -42,7 +35,6 @@ pub struct Hints {
     /// The mode that the rates are for.
     mode: Option<ModeId>,
     failure_rates: [f32; LADDER.len()],
-    miss_rate: f32,
     lost_in_a_row: usize,
 }
 
@@ -50,13 +42,10 @@ impl Hints {
     pub fn learn(&mut self, lesson: &Lesson) {
         if self.mode.replace(lesson.mode) != Some(lesson.mode) {
             self.failure_rates.fill(0.0);
-            self.miss_rate = 0.0;
             self.lost_in_a_row = 0;
         }
         self.lost_in_a_row = if lesson.is_decoded { 0 } else { self.lost_in_a_row + 1 };
-        let tries = lesson.failures.into_iter().chain([lesson.has_missed_guess]);
-        let rates = self.failure_rates.iter_mut().chain([&mut self.miss_rate]);
-        for (rate, has_failed) in rates.zip(tries) {
+        for (rate, has_failed) in self.failure_rates.iter_mut().zip(lesson.failures) {
             *rate += has_failed.map_or(0.0, |has_failed| UPTAKE * (f32::from(has_failed) - *rate));
         }
         let [.., search_failures] = &mut self.failure_rates;
@@ -80,12 +69,8 @@ impl Hints {
         self.failure_rates[rung] <= LADDER[rung].bearable_failures || self.is_untaught(mode, number)
     }
 
-    pub fn favours_guessing(&self, mode: ModeId, number: u64) -> bool {
-        self.miss_rate <= BEARABLE_MISSES || self.is_untaught(mode, number)
-    }
-
-    pub fn is_losing(&self, mode: ModeId) -> bool {
-        self.mode == Some(mode) && self.lost_in_a_row >= LOSING_FRAMES
+    pub fn losses_in_a_row(&self, mode: ModeId) -> usize {
+        if self.mode == Some(mode) { self.lost_in_a_row } else { 0 }
     }
 
     fn is_untaught(&self, mode: ModeId, number: u64) -> bool {

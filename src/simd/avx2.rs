@@ -3,7 +3,7 @@
 //! Each stands in for a plain version at its caller, and belongs inside
 //! [`vectorised!`](super::vectorised).
 
-use std::arch::x86_64::{__m256, __m256i};
+use std::arch::x86_64::{__m256, __m256i, _MM_HINT_T0};
 
 use bytemuck::cast;
 use num_complex::Complex32;
@@ -165,5 +165,12 @@ mod tests {
             assert_eq!(labels, llrs.map(|llr| if llr < 0.0 { u16::MAX } else { others }));
             assert_eq!(label_bits(proof, &labels, level), word);
         }
+    }
+}
+
+#[inline(always)]
+pub fn prefetch<T>(V3 { sse, .. }: V3, values: &[T]) {
+    for value in values.iter().step_by(64 / size_of::<T>()) {
+        sse._mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast());
     }
 }

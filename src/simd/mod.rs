@@ -114,6 +114,13 @@ impl<T: Copy + Default> Aligned<T> {
     }
 }
 
+/// Asks for these values to be brought into the cache, without waiting for them.
+#[inline(always)]
+pub fn prefetch<T>(values: &[T]) {
+    prefer_avx2!(prefetch(values));
+    let _ = values;
+}
+
 /// The smaller value, as one instruction: unlike `f32::min` it makes no promise about NaN in `b`.
 #[inline(always)]
 pub fn min(a: f32, b: f32) -> f32 {

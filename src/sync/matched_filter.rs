@@ -12,12 +12,14 @@ use crate::dsp::fir::{self, GROUP, TILE};
 use crate::dsp::half_band::split;
 use crate::dsp::pulse::root_raised_cosine;
 use crate::dsp::{Mixer, Planar};
-use crate::simd::{LANES, vectorised};
+use crate::simd::{LANES, prefetch, vectorised};
 
 /// Delays to a sample. Taking the nearest errs by less than −60 dB.
 const PHASES: usize = 256;
 /// Samples that stay in the fastest cache while they are mixed.
 const PIECE: usize = 1024;
+/// How many symbols ahead of the filter its samples are fetched.
+const AHEAD: usize = 8 * TILE;
 /// The samples that the filter may read on either side of an output, at any roll-off.
 pub const REACH: usize = 112;
 
@@ -140,6 +142,8 @@ impl Baseband {
             for (half, row) in
                 [&self.even, &self.odd].into_iter().zip([&pair[..*taps], &pair[*taps..]])
             {
+                // Another core wrote these samples.
+                prefetch(half.get(first + AHEAD..first + AHEAD + TILE).unwrap_or_default());
                 match taps {
                     24 => fir::accumulate_in::<6>(&mut sums, &row[..24], &half[first..]),
                     _ => fir::accumulate(&mut sums, row, &half[first..]),

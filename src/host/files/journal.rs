@@ -9,7 +9,7 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 
 use super::with_suffix;
-use crate::frame::CHECKSUM;
+use crate::bits::crc_64;
 use crate::os;
 use crate::transport::delivery::End;
 use crate::transport::ranges::Ranges;
@@ -70,7 +70,7 @@ impl Journal {
     }
 
     pub fn note_bytes(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
-        self.append(format!("bytes {offset} {} {:016x}", bytes.len(), CHECKSUM.checksum(bytes)))
+        self.append(format!("bytes {offset} {} {:016x}", bytes.len(), crc_64(bytes)))
     }
 
     pub fn note_end(&mut self, end: End) -> io::Result<()> {
@@ -95,8 +95,7 @@ impl Contents {
                 let len = number(len).filter(|&len| len <= MAX_RANGE_BYTES)?;
                 let mut bytes = vec![0; len as usize];
                 os::read_exact_at(data, &mut bytes, offset).ok()?;
-                (CHECKSUM.checksum(&bytes) == checksum)
-                    .then(|| self.have.insert(offset..offset + len))
+                (crc_64(&bytes) == checksum).then(|| self.have.insert(offset..offset + len))
             }
             ["end", size] => {
                 self.end = Some(End { size: number(size)?, checksum });

@@ -1,14 +1,14 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::frame::CHECKSUM;
+use crate::bits::crc_64;
 
 /// Packets of 100 bytes, all under one id.
 fn packets(file: &[u8]) -> Vec<Packet> {
     let packet = |(number, data): (usize, &[u8])| Packet {
         id: 7,
         offset: 100 * number as u64,
-        checksum: (100 * number + data.len() == file.len()).then(|| CHECKSUM.checksum(file)),
+        checksum: (100 * number + data.len() == file.len()).then(|| crc_64(file)),
         ..Packet::new(Kind::Stream, data.to_vec())
     };
     file.chunks(100).enumerate().map(packet).collect()
@@ -180,7 +180,7 @@ proptest! {
         for (start, len) in pieces {
             let range = start..60.min(start + len);
             covered[range.clone()].copy_from_slice(&sent[range.clone()]);
-            let checksum = (range.end == 60).then(|| CHECKSUM.checksum(&sent));
+            let checksum = (range.end == 60).then(|| crc_64(&sent));
             let offset = start as u64;
             let data = sent[range].to_vec();
             delivery.accept_packet(&Packet { repeats: true, id: 7, offset, checksum, ..Packet::new(Kind::Stream, data) })?;

@@ -6,7 +6,7 @@
 use std::fs::File;
 use std::io::{self, ErrorKind, Read, Write};
 
-use crate::frame::CHECKSUM;
+use crate::bits::{Crc64, crc_64};
 use crate::os;
 use crate::transport::repair::Original;
 
@@ -35,23 +35,23 @@ impl Snapshot {
         let found = file.metadata()?;
         let mut head = Vec::new();
         (&file).take(HEAD_BYTES).read_to_end(&mut head)?;
-        let mut digest = CHECKSUM.digest();
-        digest.update(&head);
+        let mut digest = Crc64::new();
+        digest.write(&head);
         // The files of /proc and /sys misstate their sizes.
         let mut size = head.len() as u64;
         if found.len() > HEAD_BYTES {
             let mut stamp = Vec::new();
             write!(stamp, "{} {:?}", found.len(), found.modified().ok())?;
-            digest.update(&stamp);
+            digest.write(&stamp);
             size = (size == HEAD_BYTES).then_some(found.len()).ok_or_else(changed)?;
         }
         if size > SLOW_BYTES {
             tracing::info!("reading the file through first, so that any change will be noticed");
         }
-        let id = digest.finalize() as u32 & 0xFF_FFFF;
+        let id = digest.sum64() as u32 & 0xFF_FFFF;
         let mut snapshot = Self { file, head, size, checksums: Vec::new(), id };
         for number in HEAD_BYTES / BLOCK_BYTES..snapshot.blocks() {
-            snapshot.checksums.push(CHECKSUM.checksum(&snapshot.unchecked_block(number)?));
+            snapshot.checksums.push(crc_64(&snapshot.unchecked_block(number)?));
         }
         Ok(snapshot)
     }
@@ -65,7 +65,7 @@ impl Snapshot {
         let block = self.unchecked_block(number)?;
         let checked = number.checked_sub(HEAD_BYTES / BLOCK_BYTES);
         match checked.map(|at| self.checksums[at as usize]) {
-            Some(checksum) if checksum != CHECKSUM.checksum(&block) => Err(changed()),
+            Some(checksum) if checksum != crc_64(&block) => Err(changed()),
             _ => Ok(block),
         }
     }

@@ -10,7 +10,8 @@ use std::path::{Path, PathBuf};
 
 use super::fingerprint::Fingerprint;
 use super::{End, Store, Transfer};
-use crate::frame::{CHECKSUM, Kind, Packet};
+use crate::bits::Crc64;
+use crate::frame::{Kind, Packet};
 use crate::spool::Spool;
 use crate::transport::ranges::Ranges;
 use crate::transport::repair::{self, Repair};
@@ -22,7 +23,7 @@ pub struct Assembly {
     held: Held,
     cursor: u64,
     passed_bytes: u64,
-    digest: crc::Digest<'static, u64, crc::Table<16>>,
+    digest: Crc64,
     fingerprint: Fingerprint,
     pass: Pass,
     /// The bytes that an earlier run left.
@@ -113,7 +114,7 @@ impl Assembly {
             held: Held { store, ..Held::default() },
             cursor: 0,
             passed_bytes: 0,
-            digest: CHECKSUM.digest(),
+            digest: Crc64::new(),
             fingerprint: Fingerprint::default(),
             pass: Pass::default(),
             inherited_bytes: None,
@@ -143,7 +144,7 @@ impl Assembly {
 
     /// The size and checksum, once every byte has arrived and matches them.
     pub fn verified_end(&self) -> Option<End> {
-        let found = End { size: self.cursor, checksum: self.digest.clone().finalize() };
+        let found = End { size: self.cursor, checksum: self.digest.sum64() };
         self.held.end.filter(|&end| self.cursor == self.passed_bytes && end == found)
     }
 
@@ -282,7 +283,7 @@ impl Assembly {
     }
 
     fn advance(&mut self, bytes: &[u8], stream: &mut dyn Write) -> io::Result<()> {
-        self.digest.update(bytes);
+        self.digest.write(bytes);
         self.fingerprint.add(self.cursor, bytes);
         self.cursor += bytes.len() as u64;
         self.passed_bytes += bytes.len() as u64;

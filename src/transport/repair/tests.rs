@@ -6,8 +6,9 @@ use std::time::Duration;
 use proptest::prelude::*;
 
 use super::*;
+use crate::bits::crc_64;
 use crate::bits::scramble;
-use crate::frame::{CHECKSUM, Feed, FrameLength, Mode, Prepared};
+use crate::frame::{Feed, FrameLength, Mode, Prepared};
 use crate::host::{Feeder, Payload};
 use crate::phy::TxSettings;
 use crate::transport::{Datagrams, Delivery, Schedule};
@@ -118,7 +119,7 @@ fn a_stream_moves_on_past_a_window_that_cannot_be_repaired() {
 fn the_repair_packets_are_pinned() {
     let packets = send_file(&bytes(5000), 0.2);
     let all: Vec<u8> = packets.into_iter().flat_map(|packet| packet.data).collect();
-    assert_eq!(CHECKSUM.checksum(&all), 15_384_787_526_770_378_710);
+    assert_eq!(crc_64(&all), 15_384_787_526_770_378_710);
 }
 
 /// Marks as many packets lost as there are repairs to spare, wherever `seed` says.
