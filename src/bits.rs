@@ -262,6 +262,14 @@ mod tests {
         whole.write_plane(&mut values, 3);
         assert!(values.iter().enumerate().all(|(i, &v)| u64::from(v) == 8 * whole.get(i, 1)));
         assert_eq!(Bits::plane(&values, 3), whole);
+        assert!(whole.ones().eq((0..6400).filter(|&i| values[i] != 0)));
+    }
+
+    #[test]
+    fn the_fast_crc_is_that_of_the_catalogue_at_every_length() {
+        let reference = crc::Crc::<u64>::new(&crc::CRC_64_XZ);
+        let bytes = Bits::random(5, 8 * 700).to_bytes();
+        assert!((0..700).all(|at| crc_64(&bytes[at..]) == reference.checksum(&bytes[at..])));
     }
 
     #[test]

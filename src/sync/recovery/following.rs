@@ -1,5 +1,7 @@
 //! Measures [moving paths](super::motion) with the two heads, the pilots and the data.
 
+use std::ops::RangeInclusive;
+
 use num_complex::Complex32;
 
 use super::map::FrameMap;
@@ -19,7 +21,10 @@ const NEXT_NOISE: f32 = 3.0;
 const NEXT_MISFIT: f32 = 0.1;
 /// The data tell too little to be worth their cost while their estimates err by more than this.
 const USEFUL_PRIOR: f32 = 0.85;
-const MOST_DATA_ROWS: usize = 4096;
+/// The data symbols that serve as measurements. Each costs the square of the number of coefficients,
+/// so the least number serves from `MANY_COEFFICIENTS` on.
+const DATA_ROWS: RangeInclusive<usize> = 4096..=16384;
+const MANY_COEFFICIENTS: usize = 72;
 /// A pilot's neighbours to either side, whose errors show how far from linear the model is there.
 const NEARBY_PILOTS: usize = 2;
 
@@ -134,7 +139,10 @@ impl Model {
         if let Some(data) = feedback.filter(|data| data.prior.variance < USEFUL_PRIOR) {
             let means = &data.prior.means;
             let signal = multipath.sensitivity(equalisers, means, given);
-            let stride = scene.map.data_symbols().div_ceil(MOST_DATA_ROWS);
+            let coefficients = multipath.motion.as_ref()?.coefficients().max(1);
+            let affordable = DATA_ROWS.start() * MANY_COEFFICIENTS.pow(2) / coefficients.pow(2);
+            let count = affordable.clamp(*DATA_ROWS.start(), *DATA_ROWS.end());
+            let stride = scene.map.data_symbols().div_ceil(count);
             for time in scene.map.data_runs().flatten().step_by(stride) {
                 let error = symbols.get(time) - means.get(time);
                 let variance = 1.0 / data.weights[time].max(1e-9);

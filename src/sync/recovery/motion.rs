@@ -162,6 +162,12 @@ impl Motion {
         CYCLES[self.spread] / self.span.len() as f32
     }
 
+    /// How many coefficients are in use.
+    pub fn coefficients(&self) -> usize {
+        let all = self.taps.iter().flat_map(|tap| &tap.coefficients);
+        all.filter(|&&coefficient| coefficient != Complex32::ZERO).count()
+    }
+
     /// The share of the paths' power that moves.
     pub fn moving_share(&self) -> f32 {
         let power = |orders: Range<usize>| {
