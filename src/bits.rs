@@ -268,7 +268,7 @@ mod tests {
     #[test]
     fn the_fast_crc_is_that_of_the_catalogue_at_every_length() {
         let reference = crc::Crc::<u64>::new(&crc::CRC_64_XZ);
-        let bytes = Bits::random(5, 8 * 700).to_bytes();
+        let bytes = Bits::random(5, 8 * 704).to_bytes();
         assert!((0..700).all(|at| crc_64(&bytes[at..]) == reference.checksum(&bytes[at..])));
     }
 

@@ -15,6 +15,7 @@ use crate::blocks::Source;
 use crate::dsp::to_db;
 use crate::frame::FrameLength;
 use crate::frame::layout::frame_symbols;
+use crate::instruments::rounded;
 use crate::phy::{Monitor, Reception};
 use crate::{Error, Result, radio};
 
@@ -65,10 +66,6 @@ pub struct FrameLog {
     latest_utc: SystemTime,
     /// When the latest frame ended, in symbols.
     end: Option<f64>,
-}
-
-fn rounded(value: f64, decimals: i32) -> f64 {
-    (value * 10f64.powi(decimals)).round() / 10f64.powi(decimals)
 }
 
 impl FrameLog {

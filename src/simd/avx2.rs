@@ -123,6 +123,14 @@ pub fn set_label_bits(V3 { avx, avx2, .. }: V3, labels: &mut [u16; 64], word: u6
     }
 }
 
+/// Touches one value in each cache line.
+#[inline(always)]
+pub fn prefetch<T>(V3 { sse, .. }: V3, values: &[T]) {
+    for value in values.iter().step_by(64 / size_of::<T>()) {
+        sse._mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast());
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -165,12 +173,5 @@ mod tests {
             assert_eq!(labels, llrs.map(|llr| if llr < 0.0 { u16::MAX } else { others }));
             assert_eq!(label_bits(proof, &labels, level), word);
         }
-    }
-}
-
-#[inline(always)]
-pub fn prefetch<T>(V3 { sse, .. }: V3, values: &[T]) {
-    for value in values.iter().step_by(64 / size_of::<T>()) {
-        sse._mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast());
     }
 }
