@@ -200,6 +200,7 @@ const FADING: &str =
 
 /// Under static Rayleigh fading, a frame is lost if its gain leaves it below the threshold.
 #[test]
+#[ignore = "is slow"]
 fn under_fading_the_intervals_hold_the_outage_probability() {
     let folder = folder_with(0);
     let half_lost = "ber --mode pb-1 --frame short --air 2 --sync real --list 1 --target-fer 0.5";

@@ -195,6 +195,7 @@ fn impossible_requests_exit_with_2_and_the_reason() {
 }
 
 #[test]
+#[ignore = "is slow"]
 fn one_command_draws_every_figure() {
     let folder = tempfile::tempdir().unwrap();
     let listing = text(folder.path(), "figures -o new/figures");

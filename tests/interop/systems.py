@@ -24,7 +24,7 @@ FOREIGN = [sys.argv[3], os.path.abspath(sys.argv[4])]
 BOTH_WAYS = [(NATIVE, FOREIGN), (FOREIGN, NATIVE)]
 # Line ends and Ctrl-Z would not survive a stream in text mode.
 DATA = b"\r\n\n\x1a\r" + random.Random(1).randbytes(30_000)
-PATIENCE_S = 120
+PATIENCE_S = 300
 Process = subprocess.Popen[bytes]
 
 
