@@ -62,7 +62,7 @@ class Measurement:
     failed_draws: int = 0
     fec: str = "polar"
     frame_symbols: int = 0
-    iterations: int | None = None
+    iterations: int = 1
     outage: float | None = None
     """Under `fading`, the frame error rate that no code can go below."""
 

@@ -47,7 +47,7 @@ pub struct Args {
     /// sparse, or none to rely on the data after the head
     #[arg(long, default_value_t)]
     pilots: Pilots,
-    /// Es/N0, from -15 to 50 [default: just short of what uniform QAM needs]
+    /// Es/N0, from -10 to 50 [default: just short of what uniform QAM needs]
     #[arg(long, value_name = "DB", value_parser = decibels, allow_hyphen_values = true)]
     snr: Option<f64>,
     /// Chooses the noise

@@ -10,7 +10,7 @@ use crate::frame::{AirFormat, FrameLength, Pilots};
 use crate::{Error, Result};
 
 const MAX_CHANGE_BYTES: usize = 4096;
-pub const SNR_DB: std::ops::RangeInclusive<f64> = -15.0..=50.0;
+pub const SNR_DB: std::ops::RangeInclusive<f64> = -10.0..=50.0;
 
 /// What the second link sends, at the first one's rate.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]

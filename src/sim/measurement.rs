@@ -43,8 +43,10 @@ pub struct OperatingPoint {
     /// The channel: a profile and the changes to it, as they would follow `--profile`.
     pub channel: String,
     /// The pilots, under real synchronisation.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub pilots: Option<Pilots>,
     /// The transmitter's back-off, if it clips.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub backoff: Option<String>,
     /// The longest decoding list.
     pub list: usize,
@@ -54,8 +56,8 @@ pub struct OperatingPoint {
     pub fec: String,
     /// The data symbols in a frame.
     pub frame_symbols: u64,
-    /// The most iterations, for a standard's code.
-    pub iterations: Option<usize>,
+    /// The decoder's most iterations. Our own code takes one.
+    pub iterations: usize,
     /// The rate that Eb/N0 and the gap refer to.
     #[serde(skip)]
     pub counted_rate_bits: f64,
@@ -65,6 +67,11 @@ pub struct OperatingPoint {
 }
 
 impl OperatingPoint {
+    /// Whether its frames are our own, and not a standard's.
+    pub(crate) fn has_own_code(&self) -> bool {
+        matches!(self.fec.as_str(), "polar" | "none")
+    }
+
     pub(super) fn new(setup: &Setup, candidate: &Candidate, snr_db: f64) -> Self {
         let mode = &candidate.mode;
         let counted_rate_bits = setup.candidate_rate_bits(candidate);
@@ -94,7 +101,7 @@ impl OperatingPoint {
             seed: setup.seed,
             fec: standard.map_or(own_code.into(), StandardCode::fec),
             frame_symbols: size.symbols,
-            iterations: standard.map(StandardCode::iterations),
+            iterations: standard.map_or(1, StandardCode::iterations),
             counted_rate_bits,
             coded_symbols: candidate.is_coded().then_some(symbols),
         }
@@ -132,6 +139,7 @@ pub struct Measurement {
     /// Whether the point reached its limit of frames or of errors.
     pub complete: bool,
     /// Under block fading that the receiver knows, the frame error rate that no code can go below.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub outage: Option<f64>,
 }
 

@@ -166,7 +166,7 @@ fn csv_holds_the_json_fields_and_keeps_names_as_text() {
     let fields = row.as_object().unwrap();
     assert_eq!(names.split(',').count(), fields.len());
     for (name, value) in names.split(',').skip(1).zip(values.split(',')) {
-        assert_eq!(fields[name].to_string().trim_matches('"').replace("null", ""), value);
+        assert_eq!(fields[name].to_string().trim_matches('"'), value);
     }
     assert!((number(&row["snr_db"]) - 5.0103).abs() < 1e-4);
 }

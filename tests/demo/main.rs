@@ -114,7 +114,7 @@ fn bad_changes_and_foreign_pages_are_refused_and_change_nothing() {
         (json!({"profile": "moon"}), "not a profile"),
         (json!({"volume": 11}), "unknown field"),
         (json!({"channel": {"snr": 3}}), "unknown field"),
-        (json!({"channel": {"snr_db": null}}), "-15 to 50"),
+        (json!({"channel": {"snr_db": null}}), "-10 to 50"),
         (json!({"channel": {"delay_symbols": 3}}), "--delay"),
         (json!({"mode": "pb-2", "channel": {"iq_skew_deg": 80}}), "IQ skew"),
         (json!({"mode": "x".repeat(5000)}), "4096 bytes"),

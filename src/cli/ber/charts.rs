@@ -20,7 +20,7 @@ pub fn family(mode: &str) -> &str {
 
 fn conditions<'a>(setup: &Setup, mut points: impl Iterator<Item = &'a OperatingPoint>) -> String {
     let sync = setup.pilots().map_or("ideal synchronisation", |_| "whole receiver");
-    if points.any(|at| at.iterations.is_some()) {
+    if points.any(|at| !at.has_own_code()) {
         return sync.into();
     }
     format!("{} frames, {sync}", setup.frame)
@@ -31,7 +31,7 @@ fn note<'a>(setup: &Setup, points: impl Iterator<Item = &'a OperatingPoint>) -> 
     let mut groups = std::collections::BTreeMap::<&str, Vec<&str>>::new();
     let mut has_own_code = false;
     for at in points {
-        has_own_code |= at.iterations.is_none();
+        has_own_code |= at.has_own_code();
         let families = groups.entry(&at.labels).or_default();
         if !families.contains(&family(&at.mode)) {
             families.push(family(&at.mode));

@@ -39,7 +39,7 @@ import { PROFILES, explainMode, groupOf, kindOf } from "./words.js";
 /** @typedef {Partial<Choices>} Change */
 /** @typedef {Choices & {page: Offer}} Settings */
 
-const SNR_RANGE_DB = [-15, 50];
+const SNR_RANGE_DB = [-10, 50];
 /** A change that takes longer than this says why. */
 const SLOW_MS = 400;
 const NOTICE_MS = 10000;

@@ -67,7 +67,7 @@ function interferer(frequency, bandwidth) {
 
 /** @type {Slider[]} */
 const SLIDERS = [
-  { field: "snr_db", label: "Signal to noise, Es/N0", range: [-15, 40, 0.1], unit: " dB", place: "noise" },
+  { field: "snr_db", label: "Signal to noise, Es/N0", range: [-10, 40, 0.1], unit: " dB", place: "noise" },
   {
     field: "impulses", label: "Clicks, over a symbol's energy", range: [0, 40, 1], unit: " dB", off: 0, place: "clicks",
     get: () => channel.impulses?.energy_db,
