@@ -53,8 +53,8 @@ class Measurement:
     ser_high: float | None
     complete: bool
     channel: str = "awgn"
-    pilots: str | None = None
-    backoff: str | None = None
+    pilots: str = ""
+    backoff: str = ""
     list: int = 32
     seed: int = 1
     draws: int = 0
@@ -63,8 +63,8 @@ class Measurement:
     fec: str = "polar"
     frame_symbols: int = 0
     iterations: int = 1
-    outage: float | None = None
-    """Under `fading`, the frame error rate that no code can go below."""
+    outage: float = 0.0
+    """Under block `fading`, the frame error rate that no code can go below."""
 
 
 def _seeded(

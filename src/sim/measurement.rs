@@ -43,10 +43,10 @@ pub struct OperatingPoint {
     /// The channel: a profile and the changes to it, as they would follow `--profile`.
     pub channel: String,
     /// The pilots, under real synchronisation.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(serialize_with = "or_empty")]
     pub pilots: Option<Pilots>,
     /// The transmitter's back-off, if it clips.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(serialize_with = "or_empty")]
     pub backoff: Option<String>,
     /// The longest decoding list.
     pub list: usize,
@@ -64,6 +64,22 @@ pub struct OperatingPoint {
     /// The symbols that this rate is taken over, if the frame is coded.
     #[serde(skip)]
     pub coded_symbols: Option<usize>,
+}
+
+/// A setting that does not apply reads the same in JSON as in CSV.
+fn or_empty<S: serde::Serializer>(
+    setting: &Option<impl Serialize>,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    match setting {
+        Some(setting) => setting.serialize(serializer),
+        None => serializer.serialize_str(""),
+    }
+}
+
+/// Where no bound is known, zero is one.
+fn or_zero<S: serde::Serializer>(bound: &Option<f64>, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_f64(bound.unwrap_or(0.0))
 }
 
 impl OperatingPoint {
@@ -139,7 +155,7 @@ pub struct Measurement {
     /// Whether the point reached its limit of frames or of errors.
     pub complete: bool,
     /// Under block fading that the receiver knows, the frame error rate that no code can go below.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(serialize_with = "or_zero")]
     pub outage: Option<f64>,
 }
 

@@ -6,14 +6,15 @@ use crate::sim::{Crossing, Measurement, OperatingPoint};
 
 const FIRST_COLUMNS: &str =
     "mode,frame,sync,snr_db,ebn0_db,bits_per_symbol,net_bits_per_symbol,gap_db,papr_db";
-const LAST_COLUMNS: &str = "labels,air,spread,channel,list,seed,fec,frame_symbols,iterations";
+const LAST_COLUMNS: &str = "labels,air,spread,channel,pilots,backoff,list,seed";
+const CODE_COLUMNS: &str = "fec,frame_symbols,iterations";
 
-/// A setting has a column only where it applies, which is in all rows of a run or in none.
-fn columns(at: &OperatingPoint, own: &str) -> Vec<String> {
-    let settings = [at.pilots.map(|_| "pilots"), at.backoff.as_ref().map(|_| "backoff")];
-    let lists =
-        [FIRST_COLUMNS, own, LAST_COLUMNS].into_iter().chain(settings.into_iter().flatten());
-    lists.flat_map(|list| list.split(',')).map(String::from).collect()
+fn names(list: &str) -> Vec<String> {
+    list.split(',').map(String::from).collect()
+}
+
+fn columns(own: &str) -> Vec<String> {
+    names(&[FIRST_COLUMNS, own, LAST_COLUMNS].join(","))
 }
 
 fn cells(at: &OperatingPoint, own: impl IntoIterator<Item = (&'static str, String)>) -> Vec<Cell> {
@@ -30,14 +31,11 @@ fn cells(at: &OperatingPoint, own: impl IntoIterator<Item = (&'static str, Strin
 
 impl Line for Measurement {
     fn columns(&self) -> Vec<String> {
-        let mut columns = columns(
-            &self.at,
+        let columns = columns(
             "frames,frame_errors,missed_frames,fer,fer_low,fer_high,bits,bit_errors,ber,ber_low,\
              ber_high,symbols,symbol_errors,ser,ser_low,ser_high,complete",
         );
-        let last = ["draws", "failed_draws"].into_iter().chain(self.outage.map(|_| "outage"));
-        columns.extend(last.map(String::from));
-        columns
+        [columns, names("draws,failed_draws"), names(CODE_COLUMNS), names("outage")].concat()
     }
 
     fn cells(&self) -> Vec<Cell> {
@@ -62,7 +60,7 @@ impl Line for Measurement {
 
 impl Line for Crossing {
     fn columns(&self) -> Vec<String> {
-        columns(&self.at, "target_fer")
+        [columns("target_fer"), names(CODE_COLUMNS)].concat()
     }
 
     fn cells(&self) -> Vec<Cell> {
