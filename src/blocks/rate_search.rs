@@ -30,13 +30,12 @@ impl Source<Complex32> {
         mut search: RateSearch,
         may_skip: bool,
     ) -> Result<LookedAhead> {
-        let control = self.control();
         let mut piece = vec![Complex32::ZERO; PIECE];
         let mut held = Vec::new();
         let mut has_skipped = false;
         let mut empty_reads = 0;
         let mut verdict = None;
-        while verdict.is_none() && !control.is_stopped() {
+        while verdict.is_none() && !self.control.is_stopped() {
             if held.len() + PIECE > MAX_HELD {
                 if !may_skip {
                     break;
@@ -62,10 +61,8 @@ impl Source<Complex32> {
 
     /// The same source with I and Q lined up, where Q is this many samples late; negative if I is.
     pub fn deskewed(self, q_late: i8) -> Self {
-        let control = self.control();
-        let mut fill = self.fill;
         let mut deskew = Deskew::new(q_late);
-        Self::new(&control, move |room| {
+        self.wrapped(move |fill, room| {
             Ok(fill(room)?.inspect(|&count| deskew.process(&mut room[..count])))
         })
     }

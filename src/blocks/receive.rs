@@ -53,7 +53,8 @@ pub fn synchroniser(
         }
         monitor.refusals(synchroniser.refused.as_ref());
         frames.extend(captures.drain(..).map(&mut parcel));
-    }))
+    })
+    .in_groups())
 }
 
 /// [`front_end`] and [`synchroniser`] in one, which saves passing every sample between threads.
@@ -73,7 +74,8 @@ pub fn frame_finder(
             finder.finish(&mut captures);
         }
         frames.extend(captures.drain(..).map(&mut parcel));
-    }))
+    })
+    .in_groups())
 }
 
 fn parcels(settings: &RxSettings) -> impl FnMut(Capture) -> Parcel<Incoming> + use<> {
@@ -103,10 +105,12 @@ pub fn decoder(
             frame.job.run(&mut demodulator);
         }
         Some(frame)
-    }))
+    })
+    .in_groups())
 }
 
-/// Adds up the copies of frames that failed, and undoes the distribution matcher. It first decodes any frame whose [`decoder`] is missing.
+/// Adds up the copies of frames that failed, and undoes the distribution matcher. It first decodes
+/// any frame whose [`decoder`] is missing.
 pub fn deshaper() -> Stage<Parcel<Incoming>, Parcel<Reception>> {
     let mut spare = None;
     let mut combiner = Combiner::default();
@@ -116,12 +120,13 @@ pub fn deshaper() -> Stage<Parcel<Incoming>, Parcel<Reception>> {
         }
         job.take().map(|frame| combiner.process(frame, &settings).deshape())
     })
+    .in_groups()
 }
 
 /// Checks and opens each frame's packet, and counts it.
 pub fn deframer(monitor: &Monitor) -> Stage<Parcel<Reception>, Parcel<Reception>> {
     let monitor = monitor.clone();
-    each(move |reception: Reception| Some(reception.deframe(&monitor)))
+    each(move |reception: Reception| Some(reception.deframe(&monitor))).in_groups()
 }
 
 /// On its own: takes the phase and gain off each `window` of data symbols, with no pilots.

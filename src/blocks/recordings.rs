@@ -15,9 +15,8 @@ const PIPE_PIECE: usize = 8192;
 /// Plays a recording, from a file or a pipe.
 pub fn recording_source(mut reader: Reader, control: &Control) -> Source<Complex32> {
     if reader.is_seekable() {
-        return Source::new(control, move |room| {
-            Ok(Some(reader.read(room)?).filter(|&count| count > 0))
-        });
+        let fill = move |room: &mut _| Ok(Some(reader.read(room)?).filter(|&count| count > 0));
+        return Source::new(control, fill).stored();
     }
     let pieces = relay(std::iter::from_fn(move || {
         let mut piece = vec![Complex32::ZERO; PIPE_PIECE];
@@ -61,9 +60,7 @@ fn close(writer: &mut Writer) -> crate::Result<()> {
 impl Source<Complex32> {
     /// The same source, with all that it gives written to a recording as well.
     pub fn recorded(self, mut writer: Writer) -> Self {
-        let control = self.control();
-        let mut fill = self.fill;
-        Self::new(&control, move |room| {
+        self.wrapped(move |fill, room| {
             let count = fill(room)?;
             if room.is_empty() {
                 close(&mut writer)
@@ -76,10 +73,8 @@ impl Source<Complex32> {
 
     /// The same source, after samples that were read ahead of it.
     pub(crate) fn after(self, start: Vec<Complex32>) -> Self {
-        let control = self.control();
-        let mut fill = self.fill;
         let mut start = start.into_iter();
-        Self::new(&control, move |room| {
+        self.wrapped(move |fill, room| {
             match room.iter_mut().zip(&mut start).map(|(slot, x)| *slot = x).count() {
                 0 => fill(room),
                 count => Ok(Some(count)),
@@ -89,9 +84,7 @@ impl Source<Complex32> {
 
     /// The same source, ending after this many samples at most.
     pub fn limited(self, mut samples: u64) -> Self {
-        let control = self.control();
-        let mut fill = self.fill;
-        Self::new(&control, move |room| {
+        self.wrapped(move |fill, room| {
             if samples == 0 && !room.is_empty() {
                 return Ok(None);
             }

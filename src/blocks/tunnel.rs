@@ -112,20 +112,18 @@ pub(crate) fn link_receiver(
 
 /// The same source, which tells the link whenever there is a signal in its band.
 pub(crate) fn sensing(
-    mut source: Source<Complex32>,
+    source: Source<Complex32>,
     link: Link,
     waveform: Waveform,
 ) -> Source<Complex32> {
     let mut sense = CarrierSense::new(waveform, link.endpoint().symbol_rate_hz());
-    let mut fill = source.fill;
-    source.fill = Box::new(move |room| {
+    source.wrapped(move |fill, room| {
         let count = fill(room)?;
         if sense.process(&room[..count.unwrap_or(0)]) {
             link.endpoint().hear_carrier(Instant::now());
         }
         Ok(count)
-    });
-    source
+    })
 }
 
 /// Tells the link that its burst is over. The recovery is counted from the end of the last frame.

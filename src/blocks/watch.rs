@@ -13,9 +13,7 @@ impl Source<Complex32> {
         self,
         mut watch: impl FnMut(&[Complex32]) -> Result<()> + Send + 'static,
     ) -> Self {
-        let control = self.control();
-        let mut fill = self.fill;
-        Self::new(&control, move |room| {
+        self.wrapped(move |fill, room| {
             let count = fill(room)?;
             count.map_or(Ok(()), |count| watch(&room[..count])).map(|()| count)
         })

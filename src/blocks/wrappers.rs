@@ -20,8 +20,14 @@ use crate::phy::transmitter::{Edge, Mark};
 
 /// With less, waking a thread would cost more than the work that it then does.
 const MIN_BUFFER_ITEMS: usize = 256;
+/// Received frames that are waiting go on together, up to this many, for one wake-up.
+const GROUP_FRAMES: usize = 4;
+/// A fused source reads this many items at a time, which stay in the cache.
+const FUSED_PIECE: usize = 1 << 13;
+/// It hands on what it has after this many pieces, even if that is nothing.
+const FUSED_PIECES: usize = 64;
 
-type Fill<O> = dyn FnMut(&mut [O]) -> crate::Result<Option<usize>> + Send;
+pub(super) type Fill<O> = dyn FnMut(&mut [O]) -> crate::Result<Option<usize>> + Send;
 type Process<I, O> = dyn FnMut(&[I], Option<Edge>, bool, &mut Vec<O>) -> Option<Mark> + Send;
 type Drain<I> = dyn FnMut(&[I], Option<Edge>, bool) -> crate::Result<ControlFlow<()>> + Send;
 
@@ -32,9 +38,11 @@ pub struct Source<O: Item> {
     #[output]
     output: DefaultCpuWriter<O>,
     pub(super) fill: Box<Fill<O>>,
-    control: Control,
+    pub(super) control: Control,
     in_flight: usize,
     ends_itself: bool,
+    /// Whether its items are all there already, as a file's are.
+    is_stored: bool,
     edges: Option<Receiver<Edge>>,
 }
 
@@ -47,6 +55,9 @@ pub struct Stage<I: Item, O: Item> {
     output: DefaultCpuWriter<O>,
     process: Box<Process<I, O>>,
     batch: usize,
+    /// The items that it takes before it hands on what it made of them.
+    turn: usize,
+    in_flight: usize,
     /// Output that waits for room, and how much of it has gone.
     made: Vec<O>,
     sent: usize,
@@ -80,7 +91,7 @@ fn in_turn<R>(access: impl FnOnce() -> R) -> R {
 
 fn writer<O: Item>() -> DefaultCpuWriter<O> {
     let mut writer = DefaultCpuWriter::default();
-    writer.set_min_buffer_size_in_items(O::IN_FLIGHT);
+    writer.set_min_buffer_size_in_items(O::IN_FLIGHT.max(2 * GROUP_FRAMES));
     writer
 }
 
@@ -111,6 +122,7 @@ impl<O: Item> Source<O> {
             control: control.clone(),
             in_flight: O::IN_FLIGHT,
             ends_itself: false,
+            is_stored: false,
             edges: None,
         }
     }
@@ -130,9 +142,61 @@ impl<O: Item> Source<O> {
         Self { edges: Some(edges), ..self }
     }
 
-    pub(super) fn control(&self) -> Control {
-        self.control.clone()
+    /// The same source, which never has to wait for its items.
+    pub(super) fn stored(self) -> Self {
+        Self { is_stored: true, ..self }
     }
+
+    /// Whether it can be [fused](Self::fused) with a stage, and lose nothing while that works.
+    pub(crate) fn is_stored(&self) -> bool {
+        self.is_stored
+    }
+
+    /// The same source, with `fill` called in place of its own, which `fill` is given.
+    pub(super) fn wrapped(
+        self,
+        mut fill: impl FnMut(&mut Fill<O>, &mut [O]) -> crate::Result<Option<usize>> + Send + 'static,
+    ) -> Self {
+        let mut inner = self.fill;
+        Self { fill: Box::new(move |room| fill(&mut *inner, room)), ..self }
+    }
+
+    /// This source and a stage in one block, which spares the items a way from core to core.
+    pub(crate) fn fused<P: Item>(mut self, mut stage: Stage<O, P>) -> Source<P> {
+        let control = self.control.clone();
+        let mut piece = vec![O::default(); FUSED_PIECE.min(stage.batch)];
+        let in_flight = stage.in_flight;
+        let source = Source::new(&control, move |room| {
+            if room.is_empty() {
+                return (self.fill)(&mut []).map(|_| None);
+            }
+            for _ in 0..FUSED_PIECES {
+                if stage.has_ended || stage.made.len() >= room.len() {
+                    break;
+                }
+                let count = pull(&mut *self.fill, &mut piece, &self.control, self.ends_itself);
+                stage.has_ended = count.is_none();
+                let items = &piece[..count.unwrap_or(0)];
+                (stage.process)(items, None, stage.has_ended, &mut stage.made);
+            }
+            let count = room.len().min(stage.made.len());
+            room.iter_mut().zip(stage.made.drain(..count)).for_each(|(slot, item)| *slot = item);
+            Ok((count > 0 || !stage.has_ended).then_some(count))
+        });
+        // After a stop, the stage has still to give what it holds.
+        Source { in_flight, ..source.ending_itself() }
+    }
+}
+
+/// Fills some of `room`, unless the source has ended, failed or been stopped.
+fn pull<O>(
+    fill: &mut Fill<O>,
+    room: &mut [O],
+    control: &Control,
+    ends_itself: bool,
+) -> Option<usize> {
+    let is_over = if ends_itself { control.is_aborted() } else { control.is_stopped() };
+    if is_over { None } else { fill(room).map_err(|error| control.fail(error)).ok()? }
 }
 
 impl<O: Item> Kernel for Source<O> {
@@ -149,21 +213,15 @@ impl<O: Item> Kernel for Source<O> {
         }
         // Half a buffer at a time, so that the reader works on the other half meanwhile.
         let len = room.len().min(self.in_flight / 2);
-        let is_over =
-            if self.ends_itself { self.control.is_aborted() } else { self.control.is_stopped() };
-        let filled = if is_over { Ok(None) } else { guarded(|| (self.fill)(&mut room[..len]))? };
-        match filled {
-            Ok(Some(count)) => in_turn(|| {
+        let room = &mut room[..len];
+        match guarded(|| pull(&mut *self.fill, room, &self.control, self.ends_itself))? {
+            Some(count) => in_turn(|| {
                 if let Some(edge) = self.edges.as_ref().and_then(|edges| edges.try_recv().ok()) {
                     self.output.slice_with_tags().1.add_tag(0, edges::tag(edge));
                 }
                 self.output.produce(count);
             }),
-            Ok(None) => io.finished = true,
-            Err(error) => {
-                self.control.fail(error);
-                io.finished = true;
-            }
+            None => io.finished = true,
         }
         io.call_again = !io.finished;
         Ok(())
@@ -200,11 +258,19 @@ impl<I: Item, O: Item> Stage<I, O> {
             output: writer(),
             process: Box::new(process),
             batch: batch.max(1),
+            // Each use of a buffer wakes a neighbour, so samples go many batches to a turn.
+            turn: if batch <= 1 { 1 } else { I::IN_FLIGHT / 2 },
+            in_flight: O::IN_FLIGHT,
             made: Vec::new(),
             sent: 0,
             has_ended: false,
             marks: VecDeque::new(),
         }
+    }
+
+    /// The same stage, which hands its frames on in groups whenever several are waiting.
+    pub(super) fn in_groups(self) -> Self {
+        Self { turn: self.turn.max(GROUP_FRAMES), in_flight: 2 * GROUP_FRAMES, ..self }
     }
 }
 
@@ -218,9 +284,7 @@ impl<I: Item, O: Item> Kernel for Stage<I, O> {
         let is_finished = self.input.finished();
         let (waiting, tags) = in_turn(|| self.input.slice_with_tags());
         let marks = edges::marks(tags);
-        let room = room(&mut self.output, O::IN_FLIGHT);
-        // Each use of a buffer wakes a neighbour, so samples go many batches to a turn.
-        let turn = if self.batch == 1 { 1 } else { I::IN_FLIGHT / 2 };
+        let room = room(&mut self.output, self.in_flight);
         let mut taken = 0;
         let mut filled = 0;
         loop {
@@ -232,7 +296,7 @@ impl<I: Item, O: Item> Kernel for Stage<I, O> {
                 break;
             }
             io.finished = self.has_ended;
-            io.call_again = !self.has_ended && taken >= turn;
+            io.call_again = !self.has_ended && taken >= self.turn;
             if io.finished || io.call_again || taken == waiting.len() && !is_finished {
                 break;
             }
@@ -299,7 +363,7 @@ impl<I: Item> Kernel for Sink<I> {
         let (waiting, tags) = in_turn(|| self.input.slice_with_tags());
         let marks = edges::marks(tags);
         let edges::Run { edge, end: count } =
-            edges::run(&marks, 0, waiting.len().min(I::IN_FLIGHT / 2));
+            edges::run(&marks, 0, waiting.len().min(GROUP_FRAMES.max(I::IN_FLIGHT / 2)));
         let has_ended = is_finished && count == waiting.len();
         let has_stalled = self.stall_due.take_if(|due| *due <= Instant::now()).is_some();
         if count > 0 || has_ended || has_stalled {

@@ -5,7 +5,6 @@
 
 use super::coset::Coset;
 use super::joint_list::{JointList, Span};
-use super::slicer::Slicer;
 use super::{Codec, Scheme};
 use crate::bits::Bits;
 use crate::dsp::Planar;
@@ -43,8 +42,8 @@ pub struct Decoding {
     /// What the fair levels carried, and how much of it the shaped levels have used.
     pub(super) carried: Bits,
     pub(super) side_bits_used: usize,
-    /// Whether the decoder holds guessed labels that agree with the levels so far.
-    is_guessing: bool,
+    /// The level from which the decoder guessed labels, while they agree with the levels so far.
+    guessed_from: Option<usize>,
     /// The block, if it was needed for the seal.
     block: Option<Vec<u8>>,
 }
@@ -67,7 +66,7 @@ impl Decoding {
             passed: true,
             carried: Bits::with_capacity(codec.fair_levels * codec.symbols),
             side_bits_used: 0,
-            is_guessing: false,
+            guessed_from: None,
             block: None,
         }
     }
@@ -169,7 +168,7 @@ impl Decoder {
         decoding: &mut Decoding,
     ) {
         // A word is trusted once the level above it has passed too, and level 0 by its own check.
-        let mut trusted = Decoding::new(codec);
+        let mut trusted = None;
         while !decoding.is_complete(codec) && decoding.passed {
             let level = decoding.levels_done;
             let before = (list > 1 && level > 0).then(|| decoding.clone());
@@ -180,7 +179,7 @@ impl Decoder {
             };
             self.step(codec, symbols, 1, doubts, decoding);
             if let Some(before) = before.filter(|_| level == 1 || doubts && decoding.passed) {
-                trusted = before;
+                trusted = Some(before);
             }
         }
         // Without a code there is nothing to correct, and the errors are to be seen as they are.
@@ -197,7 +196,7 @@ impl Decoder {
             let span = match is_last {
                 true => Span { start: Decoding::new(codec), levels: all },
                 false => Span {
-                    start: trusted.clone(),
+                    start: trusted.clone().unwrap_or_else(|| Decoding::new(codec)),
                     levels: codec.surely_clean_level().unwrap_or(all),
                 },
             };
@@ -251,33 +250,40 @@ impl Decoder {
             false => codec.surely_clean_level().filter(|_| codec.scheme == Scheme::Joint),
         };
         if first_guessed == Some(index) {
-            let slicer = codec.slicers[index % codec.slicers.len()]
-                .get_or_init(|| Slicer::new(codec, index));
-            slicer.guess(symbols, &decoding.labels, &mut self.guessed_labels);
-            decoding.is_guessing = true;
+            codec.slicer(index).guess(symbols, &decoding.labels, &mut self.guessed_labels);
+            decoding.guessed_from = Some(index);
         }
         let coset = Coset::new(codec, decoding);
-        let guess = decoding
-            .is_guessing
-            .then(|| vectorised!(Bits::plane(&self.guessed_labels, index as u32)));
-        let word = guess.clone().filter(|word| coset.contains(word)).unwrap_or_else(|| {
-            let llrs = self.polar.llrs(codec.symbols);
-            codec.llrs(index, symbols, &self.variances, &decoding.labels, llrs);
-            let list =
-                if codec.scheme == Scheme::Joint { list.min(JOINT_LEVEL_LIST) } else { list };
-            self.likeliest(&coset, list, tests_likelihood, decoding)
-        });
-        decoding.push(codec, &coset, &word);
-        decoding.is_guessing &= decoding.passed;
-        if let Some(mut missed) = guess.filter(|_| decoding.is_guessing) {
-            missed.xor(&word);
-            for at in missed.ones() {
-                self.guessed_labels[at] =
-                    codec.likeliest_label(symbols.get(at), decoding.labels[at], index + 1);
+        let guess = (decoding.guessed_from)
+            .map(|_| vectorised!(Bits::plane(&self.guessed_labels, index as u32)));
+        match guess {
+            Some(word) if coset.contains(&word) => decoding.push(codec, &coset, &word),
+            wrong_guess => {
+                let llrs = self.polar.llrs(codec.symbols);
+                codec.llrs(index, symbols, &self.variances, &decoding.labels, llrs);
+                let list =
+                    if codec.scheme == Scheme::Joint { list.min(JOINT_LEVEL_LIST) } else { list };
+                let word = self.likeliest(&coset, list, tests_likelihood, decoding);
+                decoding.push(codec, &coset, &word);
+                if let Some(mut missed) = wrong_guess {
+                    missed.xor(&word);
+                    self.guess_again(codec, symbols, &missed, decoding);
+                }
             }
         }
+        decoding.guessed_from.take_if(|_| !decoding.passed);
         if codec.scheme == Scheme::Joint && decoding.is_complete(codec) && decoding.passed {
             decoding.check_seal(codec);
+        }
+    }
+
+    /// Mends the guesses at the symbols where the latest level's was wrong.
+    fn guess_again(&mut self, codec: &Codec, symbols: &Planar, missed: &Bits, decoding: &Decoding) {
+        let Some(level) = decoding.guessed_from.filter(|_| decoding.passed) else { return };
+        let slicer = codec.slicer(level);
+        for at in missed.ones() {
+            self.guessed_labels[at] =
+                slicer.likeliest(symbols.get(at), decoding.labels[at], decoding.levels_done);
         }
     }
 

@@ -9,7 +9,7 @@ use num_complex::Complex32;
 use super::Codec;
 use super::grid::{BATCH, Grid};
 use crate::dsp::{Planar, from_db};
-use crate::simd::{self, vectorised};
+use crate::simd::vectorised;
 
 /// A level is nearly clean if fewer than one bit in this many is frozen.
 const CLEAN: usize = 128;
@@ -20,6 +20,9 @@ const OFTEN_CLEAN: usize = 32;
 pub struct Slicer {
     grid: Grid,
     labels: Vec<i32>,
+    points: Vec<Complex32>,
+    /// −N0·ln p for each point, which adds to its squared distance.
+    penalties: Vec<f32>,
 }
 
 impl Codec {
@@ -44,20 +47,14 @@ impl Codec {
             .then_some(level)
     }
 
-    /// The likeliest label of one symbol whose lowest `known_bits` are `coset`.
-    pub(super) fn likeliest_label(&self, symbol: Complex32, coset: u16, known_bits: usize) -> u16 {
-        let noise_power = from_db(-self.design_snr_db) as f32;
-        let pmf = self.constellation.pmf();
-        let cost = |label: usize| {
-            (symbol - self.points[label]).norm_sqr() - noise_power * simd::ln(pmf[label] as f32)
-        };
-        let labels = (usize::from(coset)..pmf.len()).step_by(1 << known_bits);
-        labels.min_by(|&a, &b| cost(a).total_cmp(&cost(b))).map_or(coset, |label| label as u16)
+    /// The slicer for symbols whose levels below this one are known.
+    pub(super) fn slicer(&self, level: usize) -> &Slicer {
+        self.slicers[level % self.slicers.len()].get_or_init(|| Slicer::new(self, level))
     }
 }
 
 impl Slicer {
-    pub fn new(codec: &Codec, known_bits: usize) -> Self {
+    fn new(codec: &Codec, known_bits: usize) -> Self {
         let noise_power = from_db(-codec.design_snr_db);
         let pmf = codec.constellation.pmf();
         let grid = Grid::new(&codec.constellation, noise_power, known_bits);
@@ -77,7 +74,14 @@ impl Slicer {
                 }
             }
         });
-        Self { grid, labels }
+        Self { grid, labels, points: codec.points[..pmf.len()].to_vec(), penalties }
+    }
+
+    /// The likeliest label of one symbol whose lowest `known_bits` are `coset`.
+    pub fn likeliest(&self, symbol: Complex32, coset: u16, known_bits: usize) -> u16 {
+        let cost = |label: usize| (symbol - self.points[label]).norm_sqr() + self.penalties[label];
+        let labels = (usize::from(coset)..self.points.len()).step_by(1 << known_bits);
+        labels.min_by(|&a, &b| cost(a).total_cmp(&cost(b))).map_or(coset, |label| label as u16)
     }
 
     /// Writes whole labels for a multiple of 64 symbols whose lower label bits are `cosets`.

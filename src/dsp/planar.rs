@@ -1,6 +1,7 @@
 //! Complex samples with the real and imaginary parts in separate buffers, which vector code can
 //! filter and look up without shuffling lanes.
 
+use std::array::from_fn;
 use std::f64::consts::TAU;
 use std::ops::Range;
 
@@ -55,6 +56,16 @@ impl Planar {
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Complex32> + '_ {
         self.re.iter().zip(&self.im).map(|(&re, &im)| Complex32::new(re, im))
+    }
+
+    /// The unit phasor at each angle, in radians.
+    pub fn phasors(radians: impl Iterator<Item = f32>) -> Self {
+        let mut re: Vec<f32> = radians.collect();
+        let mut im = vec![0.0; re.len()];
+        vectorised!(for (re, im) in re.iter_mut().zip(&mut im) {
+            Complex { re: *re, im: *im } = simd::cis(*re);
+        });
+        Self { re, im }
     }
 
     /// Σ |x|² over a range.
@@ -140,15 +151,11 @@ impl Planar {
         const STRETCH: usize = 128 * LANES;
         let phase =
             |n: usize| (frequency + 0.5 * drift * (n as f64 - origin)) * (n as f64 - origin);
-        let phasors = |angle: &dyn Fn(usize) -> f64| {
-            let values: [_; LANES] = std::array::from_fn(|i| super::phasor(angle(i) / TAU));
-            Complex { re: values.map(|x| x.re), im: values.map(|x| x.im) }
-        };
         let bend = super::phasor(drift * (LANES * LANES) as f64 / TAU);
         let stretches = self.re.chunks_mut(STRETCH).zip(self.im.chunks_mut(STRETCH));
         for (first, (re, im)) in (0..).step_by(STRETCH).zip(stretches) {
-            let mut turn = phasors(&|i| phase(first + i));
-            let mut step = phasors(&|i| phase(first + i + LANES) - phase(first + i));
+            let mut turn = phasors(from_fn(|i| phase(first + i)));
+            let mut step = phasors(from_fn(|i| phase(first + i + LANES) - phase(first + i)));
             let vectors = re.as_chunks_mut().0.iter_mut().zip(im.as_chunks_mut().0);
             vectorised!(for (re, im) in vectors {
                 Complex { re: *re, im: *im } = product(&Complex { re: *re, im: *im }, &turn);
@@ -160,6 +167,17 @@ impl Planar {
 }
 
 type Vector = Complex<[f32; LANES]>;
+
+/// Whole turns are taken off the angles while they still have all their digits.
+fn phasors(radians: [f64; LANES]) -> Vector {
+    let mut phasors = Complex { re: [0.0; LANES], im: [0.0; LANES] };
+    vectorised!(for (i, radians) in radians.into_iter().enumerate() {
+        let phasor = simd::cis((radians - TAU * (radians * (1.0 / TAU)).round_ties_even()) as f32);
+        phasors.re[i] = phasor.re;
+        phasors.im[i] = phasor.im;
+    });
+    phasors
+}
 
 #[inline(always)]
 fn product(a: &Vector, b: &Vector) -> Vector {

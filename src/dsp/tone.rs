@@ -22,9 +22,9 @@ pub fn fit_tone(samples: &[Timed], reach: f32) -> f32 {
     let [first, .., last] = samples else { return 0.0 };
     let step = (1.0 / (last.time - first.time).max(1.0)).min(reach);
     let steps = (reach / step).ceil();
-    let mut terms: Planar =
-        samples.iter().map(|z| z.value * Complex32::cis(steps * step * z.time)).collect();
-    let rotors: Planar = samples.iter().map(|z| Complex32::cis(-step * z.time)).collect();
+    let mut terms = Planar::phasors(samples.iter().map(|z| steps * step * z.time));
+    samples.iter().enumerate().for_each(|(i, z)| terms.set(i, z.value * terms.get(i)));
+    let rotors = Planar::phasors(samples.iter().map(|z| -step * z.time));
     let mut sizes = vec![0.0; 2 * steps as usize + 1];
     vectorised!(for size in &mut sizes {
         *size = Complex32::new(simd::sum(&terms.re, |x| x), simd::sum(&terms.im, |x| x))
@@ -41,7 +41,8 @@ pub fn fit_tone(samples: &[Timed], reach: f32) -> f32 {
 
 /// Σ z·exp(−jωt).
 pub fn tone_sum(samples: &[Timed], frequency: f32) -> Complex32 {
-    samples.iter().map(|z| z.value * Complex32::cis(-frequency * z.time)).sum()
+    let turns = Planar::phasors(samples.iter().map(|z| -frequency * z.time));
+    samples.iter().zip(turns.iter()).map(|(z, turn)| z.value * turn).sum()
 }
 
 #[cfg(test)]

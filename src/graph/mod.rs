@@ -69,7 +69,19 @@ pub fn add_receiver(
     settings: &RxSettings,
     monitor: &Monitor,
 ) -> Result<BlockId> {
-    let mut row = vec![source, graph.add(blocks::frame_finder(settings, monitor)?).id()];
+    let finder = graph.add(blocks::frame_finder(settings, monitor)?).id();
+    chain(graph, &[source, finder])?;
+    add_decoders(graph, finder, settings, monitor)
+}
+
+/// Adds all of the receiver that follows its frame finder.
+fn add_decoders(
+    graph: &mut Flowgraph,
+    finder: BlockId,
+    settings: &RxSettings,
+    monitor: &Monitor,
+) -> Result<BlockId> {
+    let mut row = vec![finder];
     for lane in 0..settings.threads {
         row.push(graph.add(blocks::decoder(settings, monitor, lane)?).id());
     }
@@ -114,8 +126,13 @@ pub fn receive(
     control: &Control,
 ) -> Result<Receptions> {
     let mut graph = flowgraph()?;
-    let source = graph.add(source).id();
-    let frames = add_receiver(&mut graph, source, settings, monitor)?;
+    let frames = if source.is_stored() {
+        let finder = graph.add(source.fused(blocks::frame_finder(settings, monitor)?)).id();
+        add_decoders(&mut graph, finder, settings, monitor)?
+    } else {
+        let source = graph.add(source).id();
+        add_receiver(&mut graph, source, settings, monitor)?
+    };
     Receptions::start(graph, frames, control)
 }
 

@@ -30,32 +30,37 @@ pub fn run(graph: Flowgraph, control: &Control) -> Result<()> {
 
 /// The frames from a running receiver, in order. Dropping it stops the flowgraph.
 pub struct Receptions {
-    frames: Receiver<Reception>,
+    groups: Receiver<Vec<Reception>>,
+    /// What is left of the latest group.
+    frames: std::vec::IntoIter<Reception>,
     thread: Option<JoinHandle<Result<()>>>,
     control: Control,
 }
 
 impl Receptions {
     pub(super) fn start(mut graph: Flowgraph, last: BlockId, control: &Control) -> Result<Self> {
-        let (sender, frames) = sync_channel(2);
+        let (sender, groups) = sync_channel(1);
         let sink = Sink::new(control, move |frames: &[Parcel<Reception>], _| {
-            let sent =
-                frames.iter().filter_map(Parcel::take).all(|frame| sender.send(frame).is_ok());
+            let group: Vec<Reception> = frames.iter().filter_map(Parcel::take).collect();
+            let sent = group.is_empty() || sender.send(group).is_ok();
             Ok(if sent { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
         });
         let sink = graph.add(sink).id();
         let shared = control.clone();
         super::chain(&mut graph, &[last, sink])?;
         let thread = Some(std::thread::spawn(move || run(graph, &shared)));
-        Ok(Self { frames, thread, control: control.clone() })
+        Ok(Self { groups, frames: Default::default(), thread, control: control.clone() })
     }
 
     /// Like `next`, but waits no longer than `patience`.
     pub fn poll(&mut self, patience: Duration) -> Poll<Option<Reception>> {
-        match self.frames.recv_timeout(patience) {
-            Err(RecvTimeoutError::Timeout) => Poll::Pending,
-            frame => Poll::Ready(frame.ok()),
+        if self.frames.len() == 0 {
+            match self.groups.recv_timeout(patience) {
+                Err(RecvTimeoutError::Timeout) => return Poll::Pending,
+                group => self.frames = group.unwrap_or_default().into_iter(),
+            }
         }
+        Poll::Ready(self.frames.next())
     }
 
     /// Stops the flowgraph if it still runs, waits until its radio and files are closed, and
@@ -69,7 +74,7 @@ impl Receptions {
         if !matches!(self.poll(Duration::ZERO), Poll::Ready(None)) {
             self.control.stop();
         }
-        self.frames.iter().for_each(drop);
+        self.groups.iter().for_each(drop);
         thread.join().unwrap_or_else(|_| Err(Error::Failed("the flowgraph panicked".into())))
     }
 }
@@ -78,7 +83,10 @@ impl Iterator for Receptions {
     type Item = Reception;
 
     fn next(&mut self) -> Option<Reception> {
-        self.frames.recv().ok()
+        if self.frames.len() == 0 {
+            self.frames = self.groups.recv().ok()?.into_iter();
+        }
+        self.frames.next()
     }
 }
 

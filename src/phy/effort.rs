@@ -76,7 +76,7 @@ pub const LONG_LOSING_FRAMES: usize = 48;
 /// the margin is the estimate's error. A long run of losses itself shows that lists do not help.
 pub fn hopeless_db(symbols: usize, losses_in_a_row: usize) -> f64 {
     let allowance_db = match losses_in_a_row {
-        ..LOSING_FRAMES => HOPELESS_DB,
+        ..LOSING_FRAMES => return HOPELESS_DB,
         LOSING_FRAMES..LONG_LOSING_FRAMES => 0.55,
         LONG_LOSING_FRAMES.. => 0.3,
     };

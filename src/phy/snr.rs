@@ -50,7 +50,8 @@ impl Residual {
     /// The powers of signal and noise, apart from any error of the track that lasts a run of symbols.
     pub fn of(codec: &Codec, symbols: &Planar, labels: &[u16]) -> Self {
         let len = labels.len().min(MEASURED_SYMBOLS);
-        let sent = Planar::from_samples(&codec.map(&labels[..len]));
+        let mut sent = Planar::zeros(len);
+        labels[..len].iter().enumerate().for_each(|(k, &label)| sent.set(k, codec.point(label)));
         let errors = sent.minus(symbols);
         let tracked = |at: usize| {
             errors.correlate(at, &sent, at, DATA_RUN).norm_sqr()

@@ -77,7 +77,7 @@ fn or_empty<S: serde::Serializer>(
     }
 }
 
-/// Where no bound is known, zero is one.
+/// Writes zero for a channel without outage, so that no row holds a null.
 fn or_zero<S: serde::Serializer>(bound: &Option<f64>, serializer: S) -> Result<S::Ok, S::Error> {
     serializer.serialize_f64(bound.unwrap_or(0.0))
 }

@@ -8,6 +8,7 @@
 #[cfg(target_arch = "x86_64")]
 pub mod avx2;
 
+use num_complex::Complex32;
 #[cfg(target_arch = "x86_64")]
 use pulp::x86::{V3, V4};
 
@@ -164,6 +165,21 @@ pub fn ln(x: f32) -> f32 {
     exponent as f32 * std::f32::consts::LN_2 + s * (2.0 + s * s * (2.0 / 3.0 + s * s * 0.4))
 }
 
+/// The unit phasor at an angle in radians, to 1e-6 more than the angle's own rounding.
+#[inline(always)]
+pub fn cis(radians: f32) -> Complex32 {
+    let turns = radians * (1.0 / std::f32::consts::TAU);
+    // The series are short for half the angle, which squaring then doubles.
+    let half = min(max(turns - round(turns).0, -0.5), 0.5) * std::f32::consts::PI;
+    let square = half * half;
+    let series = |ratios: [f32; 6]| {
+        ratios.into_iter().fold(1.0, |rest, ratio| 1.0 - square * (1.0 / ratio) * rest)
+    };
+    let sin = half * series([156.0, 110.0, 72.0, 42.0, 20.0, 6.0]);
+    let cos = series([132.0, 90.0, 56.0, 30.0, 12.0, 2.0]);
+    Complex32::new(cos * cos - sin * sin, 2.0 * sin * cos)
+}
+
 /// Folds a vector's lanes down to the first `N`, halving each time.
 #[inline(always)]
 pub fn fold<const N: usize>(lanes: [f32; LANES], join: impl Fn(f32, f32) -> f32) -> [f32; N] {
@@ -206,6 +222,14 @@ pub fn lane_products(a: &[f32], b: &[f32]) -> [f32; LANES] {
 
 #[cfg(test)]
 mod tests {
+    #[test]
+    fn cis_matches_the_standard_library() {
+        for radians in (-9000..9000).map(|i| 0.0017 * i as f32) {
+            let error = vectorised!(super::cis(radians)) - super::Complex32::cis(radians);
+            assert!(error.norm() < 1e-6 + 2e-7 * radians.abs(), "{radians}");
+        }
+    }
+
     #[test]
     fn exp_and_ln_match_the_standard_library() {
         for i in 0..7000 {

@@ -69,6 +69,9 @@ pub struct HeadReader {
     fft: Fft,
     decoder: polar::Decoder,
     equaliser: Equaliser,
+    /// The latest header and its head, which most frames repeat.
+    header: Header,
+    sent: [Complex32; HEAD],
 }
 
 /// The gain of some symbols, and their squared correlation coefficient with what was sent.
@@ -129,6 +132,8 @@ impl HeadReader {
             fft: Fft::forward(BINS),
             decoder: polar::Decoder::default(),
             equaliser: Equaliser::new(rolloff, USUAL_BINS),
+            header: Header(0),
+            sent: layout::head(Header(0)),
         }
     }
 
@@ -194,7 +199,7 @@ impl HeadReader {
             return None;
         }
         if let Some(header) = self.decode(&mut symbols, &mut lock) {
-            let amplitude = compare(&symbols, &layout::head(header), |_| true).gain.norm();
+            let amplitude = compare(&symbols, &self.sent, |_| true).gain.norm();
             return Some(Head { lock, header, amplitude });
         }
         let mut symbols = self.equalised(samples, &mut lock)?;
@@ -208,9 +213,11 @@ impl HeadReader {
         let header_symbols = (0..HEAD).filter(|&k| is_header(k)).map(|k| symbols[k] / gain);
         let header = (likeness > LEAST_KNOWN)
             .then(|| Header::decode(header_symbols, 1.0 / likeness - 1.0, &mut self.decoder))??;
-        let sent = layout::head(header);
-        let cfo = remove_cfo(symbols, &sent);
-        (compare(symbols, &sent, is_header).likeness > LEAST_HEADER).then(|| {
+        if std::mem::replace(&mut self.header, header) != header {
+            self.sent = layout::head(header);
+        }
+        let cfo = remove_cfo(symbols, &self.sent);
+        (compare(symbols, &self.sent, is_header).likeness > LEAST_HEADER).then(|| {
             lock.cfo += cfo;
             header
         })

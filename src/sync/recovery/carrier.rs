@@ -187,9 +187,13 @@ impl Carrier {
         smooth(&mut self.logs.im, &weights(|sum| sum.phase_weight));
         let within_range = |x: f32| simd::min(simd::max(x, -LOG_GAIN_RANGE), LOG_GAIN_RANGE);
         self.logs.re.iter_mut().for_each(|log_gain| *log_gain = within_range(*log_gain));
-        let change =
-            |(gain, log): (&mut Complex32, Complex32)| std::mem::replace(gain, log.exp()) / *gain;
-        self.gains.iter_mut().zip(self.logs.iter()).map(change).collect()
+        let turns = Planar::phasors(self.logs.im.iter().copied());
+        let gains = turns.iter().zip(&self.logs.re).map(|(turn, log_gain)| turn * log_gain.exp());
+        self.gains
+            .iter_mut()
+            .zip(gains)
+            .map(|(old, new)| std::mem::replace(old, new) / new)
+            .collect()
     }
 
     fn sums_of(&self, known: &Gain) -> SpanSums {

@@ -69,15 +69,14 @@ impl KnownGains {
     }
 
     fn in_even_noise(map: &FrameMap, symbols: &Planar, track: impl Fn(usize) -> Complex32) -> Self {
-        let mut head = Vec::new();
-        let mut head_noises = Vec::new();
-        for (sent, first) in
-            map.head.iter().flat_map(|x| x.chunks(SPAN)).zip((MARGIN..).step_by(SPAN))
-        {
-            let sent = Planar::from_samples(sent);
-            let energy = sent.energy(0..SPAN);
-            let gain = symbols.correlate(first, &sent, 0, SPAN) / energy;
-            let errors = sent.iter().zip(first..).map(|(x, k)| symbols.get(k) - gain * x);
+        let sent = Planar::from_samples(map.head.as_ref().map_or(&[], |head| head));
+        let mut head = Vec::with_capacity(sent.len() / SPAN);
+        let mut head_noises = Vec::with_capacity(sent.len() / SPAN);
+        for from in (0..sent.len()).step_by(SPAN) {
+            let first = MARGIN + from;
+            let energy = sent.energy(from..from + SPAN);
+            let gain = symbols.correlate(first, &sent, from, SPAN) / energy;
+            let errors = (from..from + SPAN).map(|k| symbols.get(MARGIN + k) - gain * sent.get(k));
             let noise = errors.map(|e| e.norm_sqr()).sum::<f32>() / (SPAN - 1) as f32;
             let undone = track(first / SPAN);
             head_noises.push(noise * undone.norm_sqr());
@@ -94,8 +93,9 @@ impl KnownGains {
             }
         };
         let pilot_run = map.layout.pilot_run.max(1);
-        let mut pilots: Vec<Gain> =
-            map.pilots().collect::<Vec<_>>().chunks(pilot_run).map(of_run).collect();
+        let mut places = Vec::with_capacity(map.layout.runs * pilot_run);
+        places.extend(map.pilots());
+        let mut pilots: Vec<Gain> = places.chunks(pilot_run).map(of_run).collect();
 
         let usual = NOISY_SPAN * median(head_noises.iter().copied());
         let quiet = || head_noises.iter().filter(|&&noise| noise <= usual);
@@ -135,8 +135,9 @@ impl KnownGains {
 
     /// What the gains would be with a rotation removed.
     pub fn turn_back(&mut self, rotation: Rotation) {
+        let turns = Planar::phasors(self.iter().map(|gain| -rotation.radians_at(gain.at)));
         let gains = self.head.iter_mut().chain(&mut self.pilots);
-        gains.for_each(|gain| gain.value *= rotation.at(gain.at).conj());
+        gains.zip(turns.iter()).for_each(|(gain, turn)| gain.value *= turn);
     }
 
     /// Each pilot's error against the mean of its neighbours, which no track of the carrier can flatter.

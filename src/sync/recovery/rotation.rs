@@ -16,8 +16,9 @@ use num_complex::Complex32;
 
 use super::evidence::Evidence;
 use super::known::{Gain, KnownGains};
-use crate::dsp::{Planar, Timed, fit_tone, phasor, tone_sum};
+use crate::dsp::{Planar, Timed, fit_tone, tone_sum};
 use crate::frame::layout::HEAD;
+use crate::simd;
 use crate::sync::MARGIN;
 
 /// Times count from the middle of the head, where the synchroniser measured the CFO.
@@ -89,8 +90,14 @@ impl Rotation {
     }
 
     pub fn at(self, index: usize) -> Complex32 {
+        simd::cis(self.radians_at(index))
+    }
+
+    /// Its angle at a symbol, without the whole turns.
+    pub fn radians_at(self, index: usize) -> f32 {
         let time = index as f64 - TIME_ORIGIN as f64;
-        phasor((f64::from(self.cfo) + 0.5 * f64::from(self.drift) * time) * time / TAU)
+        let turns = (f64::from(self.cfo) + 0.5 * f64::from(self.drift) * time) * time / TAU;
+        (TAU * (turns - turns as i64 as f64)) as f32
     }
 
     /// The frequency this many symbols after the origin.

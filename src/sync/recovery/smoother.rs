@@ -42,7 +42,7 @@ const TREND_MEMORY: f32 = 0.97;
 pub fn smooth(values: &mut [f32], weights: &[f32]) -> f32 {
     let start = weights.iter().position(|&weight| weight > 0.0).map_or(0.0, |first| values[first]);
     let walks: [f32; LANES] = std::array::from_fn(|i| SLOWEST * RATIO.powi(i as i32));
-    let mut filtered = vec![Walk::default(); values.len()];
+    let mut filtered = Vec::with_capacity(values.len());
     let fit = vectorised!(filter(start, values, weights, &walks, &mut filtered));
     let cost = |i: usize| fit.costs[i] + PRIOR_COST * i.saturating_sub(LAST_USUAL) as f32;
     let best = least(cost);
@@ -72,7 +72,7 @@ fn least(cost: impl Fn(usize) -> f32) -> usize {
     (0..LANES).fold(0, |best, i| if cost(i) < cost(best) { i } else { best })
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct Walk {
     mean: [f32; LANES],
     variance: [f32; LANES],
@@ -96,14 +96,14 @@ fn filter(
     values: &[f32],
     weights: &[f32],
     walks: &[f32; LANES],
-    filtered: &mut [Walk],
+    filtered: &mut Vec<Walk>,
 ) -> Fit {
     let mut state = Walk { mean: [start; LANES], variance: [1.0; LANES] };
     let mut fit = Fit::default();
     let mut previous = [0.0; LANES];
     let mut trend = [0.0; LANES];
     let uptake = (1.0 - TREND_MEMORY * TREND_MEMORY).sqrt();
-    for ((&value, &weight), kept) in values.iter().zip(weights).zip(filtered) {
+    for (&value, &weight) in values.iter().zip(weights) {
         state.variance.iter_mut().zip(walks).for_each(|(variance, walk)| *variance += walk);
         if weight > 0.0 {
             for (i, previous) in previous.iter_mut().enumerate() {
@@ -123,7 +123,7 @@ fn filter(
             }
             fit.count += 1.0;
         }
-        *kept = state;
+        filtered.push(state);
     }
     fit
 }

@@ -6,8 +6,7 @@ use std::time::Duration;
 use proptest::prelude::*;
 
 use super::*;
-use crate::bits::crc_64;
-use crate::bits::scramble;
+use crate::bits::{crc_64, scramble};
 use crate::frame::{Feed, FrameLength, Mode, Prepared};
 use crate::host::{Feeder, Payload};
 use crate::phy::TxSettings;
