@@ -143,7 +143,7 @@ impl<O: Item> Source<O> {
     }
 
     /// The same source, which never has to wait for its items.
-    pub(super) fn stored(self) -> Self {
+    pub(crate) fn stored(self) -> Self {
         Self { is_stored: true, ..self }
     }
 

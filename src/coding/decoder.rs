@@ -301,7 +301,7 @@ impl Decoder {
         let most_surprisal = coset.chance_surprisal() + DOUBT;
         let mut surprisal = polar::Surprisal::default();
         let decision = self.polar.decode(code, list, |codeword, llrs| {
-            coset.passes_crc(&coset.shifted(codeword))
+            (coset.level.crc_bits == 0 || coset.passes_crc(&coset.shifted(codeword)))
                 && (!tests_likelihood || surprisal.of(codeword, llrs) < most_surprisal)
         });
         decoding.passed &= decision.passed;

@@ -158,6 +158,43 @@ pub fn loopback(
 mod tests {
     use super::*;
     use crate::frame::{FrameLength, Mode};
+    use crate::phy::Transmitter;
+
+    #[test]
+    fn a_stored_source_gives_the_frames_of_a_live_one_however_it_ends() {
+        let tx = TxSettings::new(Mode::named("pb-2", FrameLength::Short).unwrap());
+        let mut transmitter = Transmitter::new(&tx).unwrap();
+        let mut samples = Vec::new();
+        (0..23).for_each(|_| transmitter.process(Feed::Pattern, &mut samples));
+        transmitter.finish(&mut samples);
+        for ending in ["end", "stop", "error"] {
+            let times = |is_stored: bool| {
+                let control = Control::default();
+                let stop = control.clone();
+                let mut left = samples.clone().into_iter();
+                let source = Source::new(&control, move |room| {
+                    match room.iter_mut().zip(&mut left).map(|(slot, x)| *slot = x).count() {
+                        0 if ending == "error" => Err(Error::Failed("unplugged".into())),
+                        0 if ending == "end" => Ok(None),
+                        0 => {
+                            stop.stop();
+                            Ok(Some(0))
+                        }
+                        count => Ok(Some(count)),
+                    }
+                });
+                let source = if is_stored { source.stored() } else { source };
+                let mut frames =
+                    receive(source, &RxSettings::default(), &Monitor::default(), &control).unwrap();
+                let intact = frames.by_ref().filter(|frame| frame.is_intact());
+                let times: Vec<f64> = intact.map(|frame| frame.time_symbols()).collect();
+                assert_eq!(frames.finish().is_err(), ending == "error");
+                times
+            };
+            assert_eq!(times(true).len(), 23, "{ending}");
+            assert_eq!(times(true), times(false), "{ending}");
+        }
+    }
 
     #[test]
     fn frames_arrive_although_a_lanes_decoder_is_missing() {

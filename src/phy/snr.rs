@@ -12,6 +12,8 @@
 //! for back-offs from 3 to 7 dB. Δ is averaged over the latest frames, since a short one alone
 //! shows it poorly.
 
+use num_complex::Complex32;
+
 use crate::coding::Codec;
 use crate::dsp::Planar;
 use crate::frame::header::ModeId;
@@ -50,16 +52,25 @@ impl Residual {
     /// The powers of signal and noise, apart from any error of the track that lasts a run of symbols.
     pub fn of(codec: &Codec, symbols: &Planar, labels: &[u16]) -> Self {
         let len = labels.len().min(MEASURED_SYMBOLS);
-        let mut sent = Planar::zeros(len);
-        labels[..len].iter().enumerate().for_each(|(k, &label)| sent.set(k, codec.point(label)));
-        let errors = sent.minus(symbols);
-        let tracked = |at: usize| {
-            errors.correlate(at, &sent, at, DATA_RUN).norm_sqr()
-                / sent.energy(at..at + DATA_RUN).max(1e-9)
-        };
-        let untracked =
-            errors.energy(0..len) - (0..len).step_by(DATA_RUN).map(tracked).sum::<f32>();
-        let gain = symbols.correlate(0, &sent, 0, len) / sent.energy(0..len).max(1e-9);
+        let mut sent = Planar::zeros(DATA_RUN);
+        let mut errors = Planar::zeros(DATA_RUN);
+        let mut untracked = 0.0;
+        let mut sent_energy = 1e-9;
+        let mut shortfall = Complex32::ZERO;
+        for (labels, at) in labels[..len].chunks_exact(DATA_RUN).zip((0..).step_by(DATA_RUN)) {
+            for ((re, im), &label) in sent.re.iter_mut().zip(&mut sent.im).zip(labels) {
+                Complex32 { re: *re, im: *im } = codec.point(label);
+            }
+            errors.re.copy_from_slice(&sent.re);
+            errors.im.copy_from_slice(&sent.im);
+            errors.add_scaled(0..DATA_RUN, -Complex32::ONE, symbols, at);
+            let along = errors.correlate(0, &sent, 0, DATA_RUN);
+            let energy = sent.energy(0..DATA_RUN);
+            untracked += errors.energy(0..DATA_RUN) - along.norm_sqr() / energy.max(1e-9);
+            sent_energy += energy;
+            shortfall += along;
+        }
+        let gain = 1.0 - shortfall / sent_energy;
         Self {
             error_power: f64::from(untracked) / (len - len / DATA_RUN) as f64,
             signal_power: f64::from(gain.norm_sqr()).max(1e-3),

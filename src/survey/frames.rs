@@ -59,8 +59,8 @@ struct Openings {
     labels: Vec<Option<Vec<u16>>>,
 }
 
+#[derive(Default)]
 pub(super) struct Comparer {
-    rolloff: f64,
     spreader: Spreader,
     openings: Vec<Openings>,
     /// The place in the pattern's cycle that should come next.
@@ -78,10 +78,6 @@ fn unaided(frame: &Reception) -> &Planar {
 }
 
 impl Comparer {
-    pub fn new(rolloff: f64) -> Self {
-        Self { rolloff, spreader: Spreader::default(), openings: Vec::new(), next: 0 }
-    }
-
     /// Nothing, unless it is a whole frame of the pattern.
     pub fn measure(&mut self, frame: &Reception, wants_portrait: bool) -> Option<Measured> {
         let mode = frame.mode();
@@ -120,7 +116,7 @@ impl Comparer {
             error_power: f64::from(error_energy / energy),
             frequency_offset: frame.frequency_offset(),
             sounding: sounder.as_ref().map(Sounder::sounding).unwrap_or_default(),
-            portrait: wants_portrait.then(|| self.portrait(frame, sounder.as_ref())),
+            portrait: wants_portrait.then(|| Self::portrait(frame, sounder.as_ref())),
         })
         .filter(|measured| measured.error_power.is_finite())
     }
@@ -164,8 +160,8 @@ impl Comparer {
         symbols
     }
 
-    fn portrait(&self, frame: &Reception, sounder: Option<&Sounder>) -> Portrait {
-        let taps = sounder.map_or_else(Vec::new, |sounder| sounder.paths(self.rolloff));
+    fn portrait(frame: &Reception, sounder: Option<&Sounder>) -> Portrait {
+        let taps = sounder.map_or_else(Vec::new, |sounder| sounder.paths(frame.arrival.rolloff));
         let rounded = |x: Complex32| [x.re, x.im].map(|value| (1000.0 * value).round() / 1000.0);
         Portrait {
             is_decoded: frame.is_intact(),

@@ -83,6 +83,8 @@ pub struct Listener {
     settings: RxSettings,
     meter: Meter,
     comparer: Comparer,
+    /// The sender's, as the receiver measured it on the latest frame that decoded.
+    rolloff: f64,
     slices: VecDeque<Slice>,
     frames: VecDeque<Measured>,
     /// Whatever came before this time, by the receiver's clock, is forgotten.
@@ -103,7 +105,8 @@ impl Listener {
                 ..settings.clone()
             },
             meter: Meter::new(settings),
-            comparer: Comparer::new(settings.waveform.rolloff),
+            comparer: Comparer::default(),
+            rolloff: settings.waveform.rolloff,
             slices: VecDeque::new(),
             frames: VecDeque::new(),
             since: 0.0,
@@ -140,6 +143,9 @@ impl Listener {
             return;
         }
         self.spacing.add(frame);
+        if frame.is_intact() {
+            self.rolloff = frame.arrival.rolloff;
+        }
         if let Some(packet) = frame.packet_of(Kind::Survey) {
             match Announcement::parse(&packet.data) {
                 Ok(announcement) => self.take(announcement, time),
@@ -194,7 +200,7 @@ impl Listener {
             time: course.planned(self.since)..course.planned(self.meter.now()),
             course,
             bins: self.meter.bins,
-            rolloff: self.settings.waveform.rolloff,
+            rolloff: self.rolloff,
             clock_offset_ppm: self.spacing.ratio().map(|ratio| 1e6 * (ratio - 1.0)),
         };
         heard.results(conditions)

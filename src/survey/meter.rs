@@ -13,8 +13,8 @@ use crate::phy::RxSettings;
 const SLICE_SYMBOLS: f64 = 2048.0;
 /// With fewer, the signal's edge would smear into the next channel above −60 dB.
 const LEAST_BINS_A_SYMBOL_RATE: f64 = 192.0;
-/// The channels beside the signal end at 1.5 times its width. The rest is for showing.
-const REACH_WIDTHS: f64 = 1.6;
+/// The channels beside the widest signal end this many symbol rates from its centre.
+const REACH: f64 = 2.25;
 /// A converter's limit lies at least this high.
 const LEAST_RAIL: f32 = 0.99;
 
@@ -62,7 +62,7 @@ impl Meter {
         let waveform = settings.waveform;
         let len = ((LEAST_BINS_A_SYMBOL_RATE * waveform.sps) as usize).next_power_of_two();
         let width = waveform.sps / len as f64;
-        let reach = REACH_WIDTHS * (1.0 + waveform.rolloff) + settings.search;
+        let reach = REACH + settings.search;
         let bin = |offset: f64| (waveform.shift + offset) / width + (len / 2) as f64;
         let first_bin = bin(-reach) as usize;
         let end_bin = (bin(reach).ceil() as usize).min(len);

@@ -25,7 +25,7 @@ use super::matched_filter::SymbolClock;
 use crate::dsp::pulse::raised_cosine_spectrum;
 use crate::dsp::{Periodogram, Timed, fit_tone, median, tone_sum};
 use crate::frame::layout::HEAD;
-use crate::simd::vectorised;
+use crate::simd::{self, vectorised};
 
 const SEGMENT: usize = BINS;
 /// Enough for timing error to cost under 0.01 dB; and the number for a mode that works near the
@@ -86,11 +86,10 @@ impl SteadyClock {
     }
 }
 
-/// One segment's products across an edge.
+/// What is known of one segment besides its products across an edge.
 struct Segment {
     /// In samples from the middle of the head.
     time: f32,
-    products: Vec<Complex32>,
     power: f32,
 }
 
@@ -111,10 +110,21 @@ impl TimingEstimator {
         let shift = (frame.lock.offset() * SEGMENT as f64 / 2.0).round() as isize;
         let first_bin = self.first_bin.wrapping_add_signed(shift) % SEGMENT;
         let mut powers = [0.0; SEGMENT];
-        let segments: Vec<Segment> = (self.places(frame).into_iter())
-            .map(|at| {
-                let time = ((at + SEGMENT / 2) as f64 - start - HEAD as f64) as f32;
-                vectorised!(self.segment(&samples[at..at + SEGMENT], time, first_bin, &mut powers))
+        let places = self.places(frame);
+        let edge_bins = self.weights.len();
+        let mut products = vec![Complex32::ZERO; places.len() * edge_bins];
+        let segments: Vec<Segment> = (places.into_iter().zip(products.chunks_mut(edge_bins)))
+            .map(|(at, products)| {
+                let samples = &samples[at..at + SEGMENT];
+                Segment {
+                    time: ((at + SEGMENT / 2) as f64 - start - HEAD as f64) as f32,
+                    power: vectorised!(self.multiply_edges(
+                        samples,
+                        first_bin,
+                        products,
+                        &mut powers
+                    )),
+                }
             })
             .collect();
         let interference = Mask::of(&powers, frame.lock.offset());
@@ -127,14 +137,16 @@ impl TimingEstimator {
 
         // A segment that impulsive noise hit counts for less.
         let usual = 2.0 * median(segments.iter().map(|segment| segment.power)) + f32::MIN_POSITIVE;
-        let parts = |segment: &Segment| {
+        let part_count = edge_bins.div_ceil(PART);
+        let mut parts = Vec::with_capacity(segments.len() * part_count);
+        for (segment, products) in segments.iter().zip(products.chunks(edge_bins)) {
             let scale = (usual / segment.power).min(1.0).powi(2) / usual;
             let part = |(products, weights): (&[Complex32], &[f32])| {
                 products.iter().zip(weights).map(|(x, w)| x * w).sum::<Complex32>() * scale
             };
-            segment.products.chunks(PART).zip(weights.chunks(PART)).map(part).collect()
-        };
-        let parts: Vec<Vec<Complex32>> = segments.iter().map(parts).collect();
+            parts.extend(products.chunks(PART).zip(weights.chunks(PART)).map(part));
+        }
+        let parts: Vec<&[Complex32]> = parts.chunks(part_count).collect();
         let timed = |values: Vec<Complex32>| -> Vec<Timed> {
             segments
                 .iter()
@@ -175,22 +187,21 @@ impl TimingEstimator {
         (0..count).map(place).collect()
     }
 
+    /// Writes a segment's products, adds its spectrum to `powers`, and returns the products' size.
     #[inline(always)]
-    fn segment(
+    fn multiply_edges(
         &mut self,
         samples: &[Complex32],
-        time: f32,
         first_bin: usize,
+        products: &mut [Complex32],
         powers: &mut [f32; SEGMENT],
-    ) -> Segment {
+    ) -> f32 {
         let bins = &self.periodogram.bins(samples)[..SEGMENT];
         powers.iter_mut().zip(bins).for_each(|(power, bin)| *power += bin.norm_sqr());
-        let edge =
-            |first: usize| (first..first + self.weights.len()).map(|bin| bins[bin % SEGMENT]);
-        let pairs = || edge(first_bin).zip(edge(first_bin + SEGMENT / 2));
-        let products: Vec<Complex32> = pairs().map(|(upper, lower)| upper * lower.conj()).collect();
-        let power = products.iter().map(Complex32::l1_norm).sum();
-        Segment { time, products, power }
+        for (product, bin) in products.iter_mut().zip(first_bin..) {
+            *product = bins[bin % SEGMENT] * bins[(bin + SEGMENT / 2) % SEGMENT].conj();
+        }
+        simd::sum(bytemuck::cast_slice(products), f32::abs)
     }
 }
 
@@ -211,10 +222,10 @@ fn fit_clock(lines: &[Timed], expected: f32) -> f32 {
 
 /// Each segment's parts, combined along their strongest direction, if that holds much more than
 /// the direction that a single path would give.
-fn principal_component(parts: &[Vec<Complex32>], weights: &[f32]) -> Option<Vec<Complex32>> {
+fn principal_component(parts: &[&[Complex32]], weights: &[f32]) -> Option<Vec<Complex32>> {
     let along = |direction: &[Complex32]| -> Vec<Complex32> {
         let norm = direction.iter().map(Complex32::norm_sqr).sum::<f32>().sqrt();
-        let project = |parts: &Vec<Complex32>| {
+        let project = |parts: &[Complex32]| {
             parts.iter().zip(direction).map(|(x, d)| x * d.conj()).sum::<Complex32>()
         };
         parts.iter().map(|parts| project(parts) / norm).collect()

@@ -38,6 +38,30 @@ fn a_survey_is_shown_kept_and_shown_again() {
 }
 
 #[test]
+fn a_listener_that_is_not_told_the_roll_off_gives_the_same_figures() {
+    let folder = tempfile::tempdir().unwrap();
+    let here = folder.path();
+    for rolloff in [0.05, 0.5] {
+        let waveform = format!("--sps 6 --rolloff {rolloff}");
+        let plan = "--mode pb-2 --frame medium --frames 8 --backoff 10";
+        text(here, &format!("survey --tx-iq {rolloff}.cf32 {waveform} {plan}"));
+        text(here, &format!("channel {rolloff}.cf32 -o heard{rolloff}.cf32 --sps 6 --snr 30"));
+        let told = json(here, &format!("survey --rx-iq heard{rolloff}.cf32 {waveform}"));
+        let untold = json(here, &format!("survey --rx-iq heard{rolloff}.cf32 --sps 6"));
+        assert_eq!(untold["conditions"]["rolloff"], rolloff);
+        assert_eq!(untold["recommendation"]["command"], told["recommendation"]["command"]);
+        assert_eq!(
+            untold["link"]["impulse_response"].as_array().unwrap().len(),
+            1,
+            "{}",
+            untold["link"]
+        );
+        let leakage_db = |results: &Value| number(&results["steps"][0]["leakage_db"]);
+        assert!((leakage_db(&untold) - leakage_db(&told)).abs() < 1.0);
+    }
+}
+
+#[test]
 fn version_1_of_the_announcement_and_of_the_results_is_read() {
     let folder = tempfile::tempdir().unwrap();
     let here = folder.path();

@@ -17,8 +17,6 @@
 //! Without spreading, m moves with its own symbol, and a span's ε rests on the few points at the
 //! spiral's rim. The slopes s of the data's log-likelihood then serve: ε = Σs/Σs², with variance 1/Σs².
 
-use std::f32::consts::{PI, TAU};
-
 use num_complex::Complex32;
 
 use super::SPAN;
@@ -33,6 +31,8 @@ use crate::simd::{self, vectorised};
 const LOG_GAIN_RANGE: f32 = 7.0;
 /// Known symbols whose gain differs from the data's by this many variances have met compression.
 const SIGNIFICANT: f32 = 12.0;
+/// Below this many radians, two terms of the arctangent's series are exact in an `f32`.
+const SMALL_TURN: f32 = 0.02;
 
 #[derive(Clone)]
 pub struct Carrier {
@@ -204,11 +204,14 @@ impl Carrier {
     }
 
     fn unwrap(&mut self) {
-        let mut phase = 0.0;
-        let log = |gain: &Complex32| {
-            let turn = gain.arg() - phase;
-            phase += turn - TAU * ((turn + PI) / TAU).floor();
-            Complex32::new(0.5 * gain.norm_sqr().ln(), phase)
+        let mut phase = 0.0f64;
+        let mut before = Complex32::ONE;
+        let log = |&gain: &Complex32| {
+            let turn = gain * std::mem::replace(&mut before, gain).conj();
+            let slope = turn.im / turn.re;
+            let is_small = turn.re > 0.0 && slope.abs() < SMALL_TURN;
+            phase += f64::from(if is_small { slope - slope.powi(3) / 3.0 } else { turn.arg() });
+            Complex32::new(0.5 * simd::ln(gain.norm_sqr()), phase as f32)
         };
         self.logs = self.gains.iter().map(log).collect();
     }

@@ -29,6 +29,8 @@ const FAINT_GRID: RGBColor = RGBColor(242, 242, 242);
 const MARKER: RGBColor = RGBColor(90, 90, 90);
 
 const NOTE_FONT_PX: f64 = 12.0;
+/// What titles and labels take of the width, and of the height.
+const MARGINS_PX: f64 = 100.0;
 
 /// The width and height of the axes with their titles, as shown.
 fn figure_px(chart: &Chart, legend: &Legend) -> Result<(f64, f64)> {
@@ -40,17 +42,23 @@ fn figure_px(chart: &Chart, legend: &Legend) -> Result<(f64, f64)> {
     Ok((width_px, if chart.square { width_px } else { 540.0 }))
 }
 
+fn legend(chart: &Chart) -> Result<Legend<'_>> {
+    let legend = Legend::of(chart)?;
+    let (width_px, height_px) = figure_px(chart, &legend)?;
+    Ok(legend.placed((width_px - MARGINS_PX, height_px - MARGINS_PX)))
+}
+
 /// The width and height that the chart is drawn at.
 pub fn canvas_px(chart: &Chart) -> Result<(u32, u32)> {
     register_font()?;
-    let legend = Legend::of(chart)?;
+    let legend = legend(chart)?;
     let (width_px, height_px) = figure_px(chart, &legend)?;
     Ok((px(width_px) as u32, px(height_px + legend.room_px(width_px)) as u32))
 }
 
 /// Draws on a canvas of the size that [`canvas_px`] gave.
 pub fn chart<B: DrawingBackend>(chart: &Chart, whole: DrawingArea<B, Shift>) -> Result<()> {
-    let legend = Legend::of(chart)?;
+    let legend = legend(chart)?;
     whole.fill(&WHITE).map_err(failure)?;
     let (canvas, _) = whole.split_vertically(px(figure_px(chart, &legend)?.1));
     let frame = Frame::of(chart);
@@ -83,7 +91,7 @@ pub fn chart<B: DrawingBackend>(chart: &Chart, whole: DrawingArea<B, Shift>) -> 
         curve(&mut axes, &frame, series, colour)?;
         colours.push(colour);
     }
-    legend.draw(&whole, &frame, axes.plotting_area().get_pixel_range(), &colours)?;
+    legend.draw(&whole, axes.plotting_area().get_pixel_range(), &colours)?;
     whole.present().map_err(failure)
 }
 

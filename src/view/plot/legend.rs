@@ -1,4 +1,4 @@
-//! The legend: in the emptiest corner of the axes while it is small, and else in columns below them.
+//! The legend: in an empty corner of the axes if it fits one, and else in columns below them.
 
 use std::ops::Range;
 
@@ -18,12 +18,18 @@ const PADDING_PX: f64 = 8.0;
 /// More entries than this, or wider ones, would hide the curves.
 const MOST_INSIDE: usize = 9;
 const WIDEST_INSIDE_PX: f64 = 330.0;
+/// The share of the axes that is kept clear around it.
+const CLEARANCE: f64 = 0.04;
+/// A line is looked at in this many places between two points.
+const PLACES_ON_A_LINE: usize = 16;
 
 pub struct Legend<'a> {
     chart: &'a Chart,
     entries: usize,
     /// Of one entry, as shown.
     pub column_px: f64,
+    /// Its corner of the axes, as shares of them, unless it stands below.
+    corner: Option<Point>,
 }
 
 impl<'a> Legend<'a> {
@@ -33,15 +39,30 @@ impl<'a> Legend<'a> {
             names.map(|series| text_width_px(&series.name, FONT_PX)).collect::<Result<Vec<_>>>()?;
         let column_px =
             SAMPLE_PX + widths_px.iter().copied().fold(0.0, f64::max) + 2.0 * PADDING_PX;
-        Ok(Self { chart, entries: widths_px.len(), column_px })
+        Ok(Self { chart, entries: widths_px.len(), column_px, corner: None })
     }
 
-    fn is_inside(&self) -> bool {
-        self.entries <= MOST_INSIDE && self.column_px <= WIDEST_INSIDE_PX
+    /// The same legend, inside axes of this width and height if it hides nothing there. A chart of a
+    /// fixed size has no room below, and gives it the emptiest corner.
+    pub fn placed(self, (width_px, height_px): Point) -> Self {
+        let own_height_px = self.entries as f64 * ROW_PX + 2.0 * PADDING_PX;
+        let size = (self.column_px / width_px, own_height_px / height_px);
+        let ink = ink(self.chart);
+        let hidden = |(x, y): Point| {
+            let is_under = |at: &&Point| {
+                (at.0 - x).abs() < size.0 + CLEARANCE && (at.1 - y).abs() < size.1 + CLEARANCE
+            };
+            ink.iter().filter(is_under).count()
+        };
+        let corners = [(1.0, 1.0), (0.0, 1.0), (1.0, 0.0), (0.0, 0.0)];
+        let is_small = self.entries <= MOST_INSIDE && self.column_px <= WIDEST_INSIDE_PX;
+        let must_fit = self.entries == 0 || self.chart.size_px.is_some();
+        let corner = corners.into_iter().min_by_key(|&corner| hidden(corner));
+        Self { corner: corner.filter(|&at| is_small && (must_fit || hidden(at) == 0)), ..self }
     }
 
     fn rows(&self, canvas_px: f64) -> usize {
-        let columns = if self.is_inside() { 1 } else { (canvas_px / self.column_px) as usize };
+        let columns = if self.corner.is_some() { 1 } else { (canvas_px / self.column_px) as usize };
         self.entries.div_ceil(columns.max(1))
     }
 
@@ -51,14 +72,13 @@ impl<'a> Legend<'a> {
 
     /// The height that it adds to a canvas of this width.
     pub fn room_px(&self, canvas_px: f64) -> f64 {
-        if self.is_inside() { 0.0 } else { self.height_px(canvas_px) }
+        if self.corner.is_some() { 0.0 } else { self.height_px(canvas_px) }
     }
 
     /// `axes` is the span of the plotting area on the canvas, in x and in y.
     pub fn draw<B: DrawingBackend>(
         &self,
         canvas: &DrawingArea<B, Shift>,
-        frame: &Frame,
         axes: (Range<i32>, Range<i32>),
         colours: &[RGBColor],
     ) -> Result<()> {
@@ -66,10 +86,8 @@ impl<'a> Legend<'a> {
         let canvas_px = f64::from(canvas_width) / f64::from(px(1.0));
         let (width, height) = (px(self.column_px), px(self.height_px(canvas_px)));
         let mut origin = (0, canvas_height as i32 - height);
-        if self.is_inside() && self.entries > 0 {
+        if let Some(corner) = self.corner.filter(|_| self.entries > 0) {
             let (x, y) = axes;
-            let size = (f64::from(width) / x.len() as f64, f64::from(height) / y.len() as f64);
-            let corner = emptiest_corner(self.chart, frame, size);
             let gap = px(PADDING_PX);
             origin.0 = if corner.0 == 0.0 { x.start + gap } else { x.end - gap - width };
             origin.1 = if corner.1 == 0.0 { y.end - gap - height } else { y.start + gap };
@@ -121,28 +139,25 @@ fn entry<B: DrawingBackend>(
     canvas.draw_text(&printable(&series.name), &style, (x + px(SAMPLE_PX), y)).map_err(failure)
 }
 
-/// The corner in which a box of this size hides the least. Both are in shares of the axes.
-fn emptiest_corner(chart: &Chart, frame: &Frame, (width, height): Point) -> Point {
-    let data = chart.series.iter().flat_map(|series| {
-        let mut places: Vec<Point> = series.points.iter().filter_map(|&p| frame.place(p)).collect();
+/// The places that the chart draws on, in shares of its axes.
+fn ink(chart: &Chart) -> Vec<Point> {
+    let frame = Frame::of(chart);
+    let mut places: Vec<Point> = chart.markers.iter().map(|mark| (mark.0, frame.y.start)).collect();
+    for series in &chart.series {
+        places.extend(series.points.iter().filter_map(|&point| frame.place(point)));
+        let bars = series.points.iter().zip(&series.error_bars);
+        let mut lines: Vec<Vec<Point>> =
+            bars.filter_map(|(point, &bar)| frame.bar(point.0, bar)).map(Vec::from).collect();
         if !matches!(series.stroke, Stroke::None) {
-            let middle =
-                |ends: &[Point]| (ends[0].0.midpoint(ends[1].0), ends[0].1.midpoint(ends[1].1));
-            places.extend(places.windows(2).map(middle).collect::<Vec<_>>());
+            lines.extend(frame.stretches(&series.points));
         }
-        places
-    });
-    let marker_labels = chart.markers.iter().map(|marker| (marker.0, frame.y.start));
-    let ink: Vec<Point> = data
-        .chain(marker_labels)
-        .filter(|&at| frame.contains(at))
-        .map(|at| frame.shares(at))
-        .collect();
-    let hidden = |(x, y): Point| {
-        ink.iter()
-            .filter(|at| (at.0 - x).abs() < width + 0.04 && (at.1 - y).abs() < height + 0.04)
-            .count()
-    };
-    let corners = [(1.0, 1.0), (0.0, 1.0), (1.0, 0.0), (0.0, 0.0)];
-    corners.into_iter().min_by_key(|&corner| hidden(corner)).unwrap_or(corners[0])
+        for ends in lines.iter().flat_map(|line| line.windows(2)) {
+            places.extend((0..=PLACES_ON_A_LINE).map(|step| {
+                let share = step as f64 / PLACES_ON_A_LINE as f64;
+                let between = |from: f64, to: f64| from + share * (to - from);
+                (between(ends[0].0, ends[1].0), between(ends[0].1, ends[1].1))
+            }));
+        }
+    }
+    places.into_iter().filter(|&at| frame.contains(at)).map(|at| frame.shares(at)).collect()
 }

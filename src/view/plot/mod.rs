@@ -141,8 +141,8 @@ impl Series {
     }
 }
 
-/// A chart. The axes fit the data, and the legend takes the emptiest corner, or if it is large
-/// lies below the axes.
+/// A chart. The axes fit the data, and the legend takes an empty corner, or else lies below the
+/// axes.
 #[derive(Clone, Debug, Default)]
 pub struct Chart {
     title: String,
@@ -326,6 +326,16 @@ mod tests {
             assert!(attribute(entry, "x") / 2.0 < attribute(&svg, "width") - 60.0);
             assert!((540.0..attribute(&svg, "height")).contains(&(attribute(entry, "y") / 2.0)));
         }
+    }
+
+    #[test]
+    fn the_legend_goes_below_the_axes_if_every_corner_is_in_use() {
+        let rising = Series::line("rising", [(0.0, 0.0), (1.0, 1.0)]);
+        let falling = Series::line("falling", [(0.0, 1.0), (1.0, 0.0)]);
+        let one = Chart::default().series(rising);
+        let has_room_below = |chart: &Chart| !chart.svg().unwrap().contains("height=\"540\"");
+        assert!(!has_room_below(&one));
+        assert!(has_room_below(&one.series(falling)));
     }
 
     #[test]
