@@ -58,7 +58,7 @@ impl NoiseRecording {
              samples that vary"
         );
         let mut digest = crate::bits::Crc64::new();
-        samples.iter().flat_map(|x| [x.re, x.im]).for_each(|x| digest.write(&x.to_le_bytes()));
+        digest.write(bytemuck::cast_slice(&samples));
         let scale = power.sqrt().recip() as f32;
         let samples = samples.iter().map(|x| x * scale).collect();
         Ok(Self { name: name.into(), checksum: digest.sum64(), sample_rate_hz, samples })

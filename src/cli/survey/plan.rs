@@ -2,6 +2,7 @@
 
 use crate::Result;
 use crate::cli::numbers::{Range, at_least_one};
+use crate::cli::scheme::Switch;
 use crate::frame::{AirFormat, FrameLength, Mode, Pilots};
 use crate::phy::Backoff;
 use crate::survey::Plan;
@@ -34,8 +35,8 @@ pub struct Args {
     #[arg(long, value_name = "1|2")]
     air: Option<u8>,
     /// Spread each symbol over the frame [default: on in format 2]
-    #[arg(long, value_name = "on|off", value_parser = clap::builder::BoolishValueParser::new())]
-    spread: Option<bool>,
+    #[arg(long, ignore_case = true)]
+    spread: Option<Switch>,
     /// sparse, or none to rely on the spiral after the head [default: sparse]
     #[arg(long)]
     pilots: Option<Pilots>,
@@ -47,7 +48,8 @@ impl Args {
             if self.frame.is_empty() { &[FrameLength::default()] } else { &self.frame[..] };
         let mut modes = Vec::new();
         for &length in lengths {
-            let air = AirFormat::choose(self.air.or(Some(2)), self.spread, length)?;
+            let spread = self.spread.map(|switch| switch == Switch::On);
+            let air = AirFormat::choose(self.air.or(Some(2)), spread, length)?;
             for name in self.names(length) {
                 modes.push(Mode::named_in(&name, length, air)?);
             }
