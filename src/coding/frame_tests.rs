@@ -86,7 +86,7 @@ fn the_likeliest_label_of_a_coset_is_its_nearest_point() {
     let codec = codec(Scheme::Joint);
     let (_, symbols) = frame(&codec, 2, 5.9);
     for (&symbol, coset) in symbols.iter().zip((0..4).cycle()) {
-        let label = codec.likeliest_label(symbol, coset, 2);
+        let label = codec.slicer(2).likeliest(symbol, coset, 2);
         let distance = |label: u16| (symbol - codec.point(label)).norm();
         assert_eq!(label % 4, coset);
         assert!((coset..16).step_by(4).all(|other| distance(other) > distance(label) - 1e-4));

@@ -22,6 +22,8 @@
 
 #[cfg(feature = "host")]
 mod array;
+#[cfg(feature = "host")]
+mod conversion;
 mod encoding;
 #[cfg(feature = "host")]
 mod foreign;

@@ -1,10 +1,12 @@
 //! Turns a recording's bytes into samples, however they are split between reads.
 
+use std::collections::VecDeque;
 use std::io::{ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
 use num_complex::Complex32;
 
+use super::conversion::Converted;
 use super::encoding::Encoding;
 use super::input::{Reading, describe};
 use super::real::{self, Analytic};
@@ -32,6 +34,10 @@ pub struct Reader {
     warned_of_non_finite: bool,
     /// Only for a real channel.
     analytic: Option<Analytic>,
+    /// Other radios' recordings, which follow its own samples.
+    others: VecDeque<Converted>,
+    /// Whether those have begun.
+    is_past_own: bool,
 }
 
 impl Reader {
@@ -52,12 +58,25 @@ impl Reader {
         Self::open_as(paths, Reading { format, channel, is_real: false })
     }
 
-    /// The same, and as the reading says.
+    /// The same, and as the reading says. A file that is unlike the one before begins another
+    /// recording, which is [converted](super::conversion) to the first one's rate and centre.
     pub(crate) fn open_as(paths: &[PathBuf], reading: Reading) -> Result<Self> {
-        let input = sequence::open(paths, reading)?;
-        let later = if paths.len() > 1 { " and what follows it" } else { "" };
-        let request = Some(Request { paths: paths.to_vec(), reading });
-        Ok(Self { request, ..Self::new(input, describe(&paths[0]) + later) })
+        let (mut first, mut left) = Self::open_first(paths, reading)?;
+        while !left.is_empty() {
+            let other;
+            (other, left) = Self::open_first(left, reading)?;
+            first.input.paths.extend_from_slice(other.paths());
+            let name = other.name.clone();
+            first.others.push_back(Converted::new(other, &name, first.info())?);
+        }
+        Ok(Self { request: Some(Request { paths: paths.to_vec(), reading }), ..first })
+    }
+
+    /// The first recording among the files, and the files that are left.
+    fn open_first(paths: &[PathBuf], reading: Reading) -> Result<(Self, &[PathBuf])> {
+        let sequence::Opened { samples, others } = sequence::open(paths, reading)?;
+        let later = if paths.len() - others.len() > 1 { " and what follows it" } else { "" };
+        Ok((Self::new(samples, describe(&paths[0]) + later), others))
     }
 
     /// What told the type of the samples.
@@ -119,6 +138,8 @@ impl Reader {
             scratch,
             partial: Vec::new(),
             warned_of_non_finite: false,
+            others: VecDeque::new(),
+            is_past_own: false,
         }
     }
 
@@ -150,6 +171,20 @@ impl Reader {
         if samples.is_empty() {
             return Ok(0);
         }
+        let mut count = if self.is_past_own { 0 } else { self.read_own(samples)? };
+        self.is_past_own |= count == 0 && !self.others.is_empty();
+        while count == 0
+            && let Some(other) = self.others.front_mut()
+        {
+            count = other.read(samples)?;
+            if count == 0 {
+                self.others.pop_front();
+            }
+        }
+        Ok(count)
+    }
+
+    fn read_own(&mut self, samples: &mut [Complex32]) -> Result<usize> {
         while self.analytic.as_ref().is_some_and(Analytic::is_waiting) {
             let count = self.read_stored(samples)?;
             self.analytic.iter_mut().for_each(|analytic| analytic.push(&samples[..count]));

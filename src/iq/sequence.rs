@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
+use super::conversion::shift_hz;
 use super::input::{self, Reading, describe};
 use super::samples::{Bytes, Layout, Samples, TypeSource};
 use crate::error::require;
@@ -59,8 +60,15 @@ pub fn quietly<T>(step: impl FnOnce() -> T) -> T {
     tracing::subscriber::with_default(tracing::subscriber::NoSubscriber::new(), step)
 }
 
-/// Opens the files in the order given, and checks first that they fit together.
-pub fn open(paths: &[PathBuf], reading: Reading) -> Result<Samples> {
+/// The files of one recording, and those that are left.
+pub struct Opened<'a> {
+    pub samples: Samples,
+    pub others: &'a [PathBuf],
+}
+
+/// Opens the files in the order given, up to the first that is of another radio. A pipe's header
+/// cannot be read twice, so a pipe has to fit.
+pub fn open(paths: &[PathBuf], reading: Reading) -> Result<Opened<'_>> {
     let Some((first, later)) = paths.split_first() else {
         return Err(Error::Usage("no recording was named".into()));
     };
@@ -68,13 +76,13 @@ pub fn open(paths: &[PathBuf], reading: Reading) -> Result<Samples> {
     require!(pipes <= 1, "standard input can be read only once; give - once");
     let mut whole = input::open(first, reading)?;
     if later.is_empty() {
-        return Ok(whole);
+        return Ok(Opened { samples: whole, others: later });
     }
-    warn_of_order(paths);
     let mut layout = whole.layout;
     let mut previous = (first, whole.paths.clone());
     let mut parts = VecDeque::new();
-    for path in later {
+    let mut others: &[PathBuf] = &[];
+    for (index, path) in later.iter().enumerate() {
         let part = quietly(|| input::open(path, reading))?;
         // A pattern such as x.sigmf-* names one recording by both of its files.
         if part.paths == previous.1 && path != previous.0 {
@@ -83,14 +91,22 @@ pub fn open(paths: &[PathBuf], reading: Reading) -> Result<Samples> {
         // The first part has shown the sign of the bytes, which a later one may not.
         let are_wav_bytes = [whole.type_source, part.type_source] == [TypeSource::WavBytes; 2];
         let encoding = if are_wav_bytes { layout.encoding } else { part.layout.encoding };
-        layout.continue_with(&Layout { encoding, ..part.layout }).map_err(|cause| {
+        let next = Layout { encoding, ..part.layout };
+        let is_file = !part.paths.is_empty() && part.paths.iter().all(|path| path.is_file());
+        let shifts_hz = shift_hz(&layout.info).zip(shift_hz(&next.info));
+        let is_unlike =
+            layout.check_sequel(&next).is_err() || shifts_hz.is_some_and(|(own, next)| own != next);
+        if is_unlike && is_file && next.is_real == layout.is_real {
+            others = &later[index..];
+            break;
+        }
+        layout.continue_with(&next).map_err(|cause| {
             Error::Usage(format!(
                 "{} cannot follow {}: {cause}",
                 describe(path),
                 describe(previous.0)
             ))
         })?;
-        let is_file = !part.paths.is_empty() && part.paths.iter().all(|path| path.is_file());
         parts.push_back(Part {
             path: path.clone(),
             pipe: (!is_file).then_some(part.bytes),
@@ -99,13 +115,14 @@ pub fn open(paths: &[PathBuf], reading: Reading) -> Result<Samples> {
         whole.paths.extend(part.paths.iter().cloned());
         previous = (path, part.paths);
     }
+    warn_of_order(&paths[..paths.len() - others.len()]);
     if pipes > 0 {
         whole.paths.push("-".into());
     }
     let frame_bytes = layout.frame_bytes() as u64;
     let sequence =
         Sequence { current: whole.bytes, parts, reading, frame_bytes, delivered_bytes: 0 };
-    Ok(Samples { bytes: Box::new(sequence), ..whole })
+    Ok(Opened { samples: Samples { bytes: Box::new(sequence), ..whole }, others })
 }
 
 /// A shell puts `part10` before `part2`.

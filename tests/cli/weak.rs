@@ -43,6 +43,29 @@ fn repeats_and_recordings_that_each_fail_add_up() {
 }
 
 #[test]
+fn stations_with_unlike_radios_add_up() {
+    let folder = folder_with(20_000);
+    let here = folder.path();
+    let stations = [
+        ("hackrf.sigmf-meta", "--sample-rate 2M --shift 400k", "--cfo 0.07 --output-format cs8"),
+        ("usrp.sigmf-meta", "--sample-rate 600k", "--cfo -0.07 --output-format cs16 --seed 2"),
+    ];
+    for (name, rates, channel) in stations {
+        text(here, &format!("tx in --mode pb-3 --air 2 --symbol-rate 250k {rates} -o a{name}"));
+        text(here, &format!("channel a{name} -o {name} --snr 7.4 {channel}"));
+        assert!(gam(here, &format!("rx {name} -o -")).stdout.is_empty());
+    }
+    for order in ["hackrf.sigmf-meta usrp.sigmf-meta", "usrp.sigmf-meta hackrf.sigmf-meta"] {
+        assert!(gam(here, &format!("rx {order} -o -")).stdout == data(20_000), "{order}");
+    }
+    assert_failed(
+        &gam(here, "rx usrp.sigmf-meta hackrf.sigmf-meta -o hackrf.sigmf-data"),
+        2,
+        "input",
+    );
+}
+
+#[test]
 fn a_file_goes_on_through_changes_of_mode_with_and_without_repairs() {
     let folder = folder_with(30_000);
     let here = folder.path();
