@@ -131,6 +131,17 @@ impl Bits {
         Self::from_words(words)
     }
 
+    /// From a multiple of 64 bytes that are each 0 or 1.
+    #[inline(always)]
+    pub fn of_flags(flags: &[u8]) -> Self {
+        // The product gathers eight flags in its top byte, the first in the highest place.
+        let byte =
+            |eight: &[u8; 8]| u64::from_le_bytes(*eight).wrapping_mul(0x8040_2010_0804_0201) >> 56;
+        let word =
+            |flags: &[u8; 64]| flags.as_chunks().0.iter().fold(0, |word, x| word << 8 | byte(x));
+        Self::from_words(flags.as_chunks().0.iter().map(word).collect())
+    }
+
     /// Negates each of a multiple of 64 LLRs whose bit is 1.
     #[inline(always)]
     pub fn flip_signs(&self, llrs: &mut [f32]) {

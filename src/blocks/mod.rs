@@ -14,6 +14,9 @@ mod radios;
 pub(crate) mod rate_search;
 mod receive;
 mod recordings;
+mod sink;
+mod source;
+mod stage;
 mod survey;
 mod transmit;
 mod tunnel;
@@ -32,9 +35,11 @@ pub use receive::{
     synchroniser,
 };
 pub use recordings::{recording_sink, recording_source};
+pub use sink::Sink;
+pub use source::Source;
+pub use stage::Stage;
 pub(crate) use survey::{survey_meter, survey_source};
 pub use transmit::{channel, encoder, framer, mapper, pilots, pulse_filter, shaper};
 pub(crate) use tunnel::{
     Pipes, burst_radio_sink, interface_source, link_queue, link_receiver, link_transmitter, sensing,
 };
-pub use wrappers::{Sink, Source, Stage};

@@ -5,12 +5,46 @@
 //! g(a, b, u) = b + (1 − 2u)·a
 //! ```
 //!
-//! The min-sum rule leaves out the two logarithms. A decided bit is held as a float's sign bit, so
-//! that applying it to an LLR is one XOR.
+//! The min-sum rule leaves out the two logarithms.
+
+use std::ops::BitXor;
 
 use crate::simd::{self, LANES, max, min};
 
 pub const SIGN: u32 = 1 << 31;
+
+/// How a decided bit is held.
+pub trait Bit: Copy + BitXor<Output = Self> {
+    fn of_sign(llr: f32) -> Self;
+    /// As a float's sign bit.
+    fn sign(self) -> u32;
+}
+
+/// In the place of a float's sign, so that applying it to an LLR is one XOR.
+impl Bit for u32 {
+    #[inline(always)]
+    fn of_sign(llr: f32) -> Self {
+        llr.to_bits() & SIGN
+    }
+
+    #[inline(always)]
+    fn sign(self) -> u32 {
+        self
+    }
+}
+
+/// As 0 or 1, for a list, whose many words would otherwise take most of the receiver's memory.
+impl Bit for u8 {
+    #[inline(always)]
+    fn of_sign(llr: f32) -> Self {
+        (llr.to_bits() >> 31) as u8
+    }
+
+    #[inline(always)]
+    fn sign(self) -> u32 {
+        u32::from(self) << 31
+    }
+}
 
 /// ln(1 + e⁻ˣ) for x ≥ 0, to within 0.06.
 #[inline(always)]
@@ -74,23 +108,23 @@ pub fn f<const EXACT: bool>(child: &mut [f32], parent: &[f32]) {
 
 /// The LLRs of a right child, given the left one's word.
 #[inline(always)]
-pub fn g(child: &mut [f32], parent: &[f32], left_word: &[u32]) {
+pub fn g(child: &mut [f32], parent: &[f32], left_word: &[impl Bit]) {
     let (a, b) = parent.split_at(child.len());
-    map(child, (a, b, left_word), |a, b, bit| b + f32::from_bits(a.to_bits() ^ bit));
+    map(child, (a, b, left_word), |a, b, bit| b + f32::from_bits(a.to_bits() ^ bit.sign()));
 }
 
 #[inline(always)]
-pub fn decide(word: &mut [u32], llrs: &[f32]) {
-    map(word, (llrs, llrs, llrs), |llr, _, _| llr.to_bits() & SIGN);
+pub fn decide<B: Bit>(word: &mut [B], llrs: &[f32]) {
+    map(word, (llrs, llrs, llrs), |llr, _, _| B::of_sign(llr));
 }
 
 #[inline(always)]
-pub fn xor(output: &mut [u32], a: &[u32], b: &[u32]) {
+pub fn xor<B: Bit>(output: &mut [B], a: &[B], b: &[B]) {
     map(output, (a, b, a), |a, b, _| a ^ b);
 }
 
 #[inline(always)]
-pub fn copy(output: &mut [u32], word: &[u32]) {
+pub fn copy<B: Bit>(output: &mut [B], word: &[B]) {
     map(output, (word, word, word), |a, _, _| a);
 }
 

@@ -62,8 +62,8 @@ struct Channel<'a> {
 #[derive(Default)]
 pub struct Memory {
     llrs: Aligned<f32>,
-    left_words: Aligned<u32>,
-    right_words: Aligned<u32>,
+    left_words: Aligned<u8>,
+    right_words: Aligned<u8>,
 }
 
 /// One decoding. Nodes of length n lie at `size`·n.., slot after slot.
@@ -73,8 +73,8 @@ struct List<'a> {
     channel: Channel<'a>,
     llrs: &'a mut [f32],
     /// The words of left children, and at last of the root.
-    left_words: &'a mut [u32],
-    right_words: &'a mut [u32],
+    left_words: &'a mut [u8],
+    right_words: &'a mut [u8],
     paths: Vec<Path>,
     parents: Vec<Path>,
     forks: Vec<Fork>,
@@ -127,9 +127,7 @@ impl Memory {
         for slot in ranked {
             survivors.push(Survivor {
                 origin: list.paths[slot].llr_slot[root].into(),
-                word: Bits::signs(bytemuck::cast_slice(
-                    &list.left_words[(size + slot) * code.len..][..code.len],
-                )),
+                word: Bits::of_flags(&list.left_words[(size + slot) * code.len..][..code.len]),
             });
         }
         survivors
@@ -262,14 +260,14 @@ impl List<'_> {
         for (slot, (path, fork)) in self.paths.iter_mut().zip(&self.forks).enumerate() {
             let word = &mut words[(self.size + slot) * len..][..len];
             if matches!(op.kind, Kind::Rate0 | Kind::Repetition) {
-                word.fill(u32::from(fork.flips) << 31);
+                word.fill(fork.flips);
             } else {
                 kernels::decide(word, node(self.channel, self.llrs, self.size, path, op.stage));
                 let mut flips = fork.flips;
                 while flips != 0 {
                     let weak =
                         self.weakest[usize::from(fork.parent)][flips.trailing_zeros() as usize];
-                    word[weak as usize] ^= SIGN;
+                    word[weak as usize] ^= 1;
                     flips &= flips - 1;
                 }
             }

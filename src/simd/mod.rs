@@ -107,10 +107,11 @@ pub struct Aligned<T>(Vec<T>);
 impl<T: Copy + Default> Aligned<T> {
     /// The first `len` values, which are what they were unless the memory had to grow.
     pub fn take(&mut self, len: usize) -> &mut [T] {
-        if self.0.len() < len + LANES {
-            self.0 = vec![T::default(); len + LANES];
+        let spare = 64 / size_of::<T>();
+        if self.0.len() < len + spare {
+            self.0 = vec![T::default(); len + spare];
         }
-        let skip = self.0.as_ptr().align_offset(64).min(LANES);
+        let skip = self.0.as_ptr().align_offset(64).min(spare);
         &mut self.0[skip..skip + len]
     }
 }
