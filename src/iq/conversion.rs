@@ -7,7 +7,8 @@ use std::collections::VecDeque;
 
 use num_complex::Complex32;
 
-use super::{Info, Reader};
+use super::Reader;
+use super::samples::Layout;
 use crate::Result;
 use crate::dsp::{Mixer, Resampler};
 use crate::error::require;
@@ -30,22 +31,25 @@ pub struct Converted {
 }
 
 /// How much higher the signal lies in the `first` recording than in this one.
-fn move_hz(own: &Info, first: &Info) -> f64 {
-    let by_tuning = own.frequency_hz.zip(first.frequency_hz).map(|(own, first)| own - first);
+fn move_hz(own: &Layout, first: &Layout) -> f64 {
     let by_shift = shift_hz(first).zip(shift_hz(own)).map(|(first, own)| first - own);
-    let states_both_shifts = own.shift_hz.and(first.shift_hz).is_some();
+    let tunings_hz = own.info.frequency_hz.zip(first.info.frequency_hz);
+    let by_tuning = tunings_hz.map(|(own, first)| own - first);
+    let states_both_shifts = own.info.shift_hz.and(first.info.shift_hz).is_some();
     by_tuning.filter(|_| !states_both_shifts).or(by_shift).unwrap_or(0.0)
 }
 
-/// A recording that states its rate and no shift has its signal at the centre.
-pub fn shift_hz(info: &Info) -> Option<f64> {
-    info.shift_hz.or(info.sample_rate_hz.map(|_| 0.0))
+/// I and Q with a stated rate and no shift have their signal at the centre. Sound never has.
+pub fn shift_hz(Layout { info, is_real, .. }: &Layout) -> Option<f64> {
+    info.shift_hz.or((info.sample_rate_hz.is_some() && !is_real).then_some(0.0))
 }
 
 impl Converted {
     /// What either recording does not say is taken to be as in the other.
-    pub fn new(reader: Reader, name: &str, first: &Info) -> Result<Self> {
+    pub fn new(reader: Reader, name: &str, first: &Layout) -> Result<Self> {
+        let move_hz = move_hz(reader.layout(), first);
         let own = reader.info();
+        let first = &first.info;
         let ratio = own.sample_rate_hz.zip(first.sample_rate_hz).map(|(own, first)| own / first);
         let rate = match ratio {
             Some(1.0) => "has the same sample rate",
@@ -61,8 +65,7 @@ impl Converted {
         tracing::info!("{name} is unlike the file before, so it is another recording, and {rate}");
 
         let rates_hz = own.sample_rate_hz.into_iter().chain(first.sample_rate_hz);
-        let cycles_per_sample =
-            rates_hz.reduce(f64::max).map_or(0.0, |hz| move_hz(own, first) / hz);
+        let cycles_per_sample = rates_hz.reduce(f64::max).map_or(0.0, |hz| move_hz / hz);
         require!(
             cycles_per_sample.abs() < 1.0,
             "{name} was tuned to another band than the first recording; give each alone"

@@ -67,7 +67,7 @@ impl Reader {
             (other, left) = Self::open_first(left, reading)?;
             first.input.paths.extend_from_slice(other.paths());
             let name = other.name.clone();
-            first.others.push_back(Converted::new(other, &name, first.info())?);
+            first.others.push_back(Converted::new(other, &name, first.layout())?);
         }
         Ok(Self { request: Some(Request { paths: paths.to_vec(), reading }), ..first })
     }
@@ -77,6 +77,10 @@ impl Reader {
         let sequence::Opened { samples, others } = sequence::open(paths, reading)?;
         let later = if paths.len() - others.len() > 1 { " and what follows it" } else { "" };
         Ok((Self::new(samples, describe(&paths[0]) + later), others))
+    }
+
+    pub(super) fn layout(&self) -> &Layout {
+        &self.input.layout
     }
 
     /// What told the type of the samples.

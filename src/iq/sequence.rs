@@ -93,7 +93,7 @@ pub fn open(paths: &[PathBuf], reading: Reading) -> Result<Opened<'_>> {
         let encoding = if are_wav_bytes { layout.encoding } else { part.layout.encoding };
         let next = Layout { encoding, ..part.layout };
         let is_file = !part.paths.is_empty() && part.paths.iter().all(|path| path.is_file());
-        let shifts_hz = shift_hz(&layout.info).zip(shift_hz(&next.info));
+        let shifts_hz = shift_hz(&layout).zip(shift_hz(&next));
         let is_unlike =
             layout.check_sequel(&next).is_err() || shifts_hz.is_some_and(|(own, next)| own != next);
         if is_unlike && is_file && next.is_real == layout.is_real {
