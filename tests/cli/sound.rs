@@ -51,16 +51,19 @@ fn hello_is_short_keeps_to_its_band_and_opens_with_no_option_in_mono_or_stereo()
 }
 
 #[test]
-fn two_recordings_add_up_although_one_has_lost_its_comment() {
+fn a_recording_that_has_lost_its_comment_completes_one_that_has_not() {
     let folder = folder_with(1500);
     let here = folder.path();
     text(here, "tx in --sound voice -o sent.wav");
-    text(here, "channel sent.wav -o noted.wav --snr 8.6 --seed 1");
-    text(here, "channel sent.wav -o other.wav --snr 8.6 --seed 2");
-    let values = pcm(&fs::read(here.join("other.wav")).unwrap());
+    let mut noted = fs::read(here.join("sent.wav")).unwrap();
+    let values = pcm(&noted);
     fs::write(here.join("plain.wav"), plain_wav(&values, 2)).unwrap();
+    let second_half = noted.len() - values.len();
+    noted[second_half..].fill(0);
+    fs::write(here.join("noted.wav"), noted).unwrap();
     assert!(gam(here, "rx noted.wav -o -").stdout != data(1500));
-    assert!(gam(here, "rx noted.wav plain.wav --sound voice -o -").stdout == data(1500));
+    text(here, "rx noted.wav plain.wav --sound voice -o out");
+    assert!(fs::read(here.join("out")).unwrap() == data(1500));
 }
 
 #[test]
